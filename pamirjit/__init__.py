@@ -1,0 +1,1 @@
+"""Adaptive integration over boxes and simplices in many dimensions."""
