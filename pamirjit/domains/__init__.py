@@ -1,0 +1,11 @@
+"""The shapes that can be integrated over. Each is an immutable value that can be pickled."""
+
+from .box import Box
+from .iterated import Iterated
+from .regions import Regions
+from .simplex import Mesh, Simplex
+from .tiling import KuhnTiling
+
+Domain = Box | Simplex | KuhnTiling | Mesh | Iterated | Regions
+
+__all__ = ["Box", "Domain", "Iterated", "KuhnTiling", "Mesh", "Regions", "Simplex"]
