@@ -1,0 +1,78 @@
+"""The user's `args`, made ready for each way of evaluating."""
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numba import typeof
+
+from pamirjit.integrand.kernel import Rows
+
+_INT64 = range(-(2**63), 2**63)
+_SIMPLE = frozenset({float, complex, bool, np.float64})
+_REALS = frozenset({int, float, np.int64, np.float64})
+
+
+def as_args(value: Any) -> tuple[Any, ...]:
+    """`args` as a tuple: a lone value stands for a tuple of one, as in SciPy."""
+    return value if isinstance(value, tuple) else (value,)
+
+
+def uniform_rows(rows: Any) -> Rows:
+    """Rows as tuples, with a column that mixes integers and floats made all floats."""
+    if isinstance(rows, np.ndarray) and rows.ndim <= 2 and rows.dtype != object:
+        return [as_args(row) if rows.ndim == 1 else tuple(row) for row in rows.tolist()]
+    rows = [as_args(row) for row in rows]
+    if len(set(map(len, rows))) != 1 or not rows[0]:
+        return rows
+    return list(zip(*map(_uniform_column, zip(*rows, strict=True)), strict=True))
+
+
+def _uniform_column(column: tuple[Any, ...]) -> Any:
+    kinds = set(map(type, column))
+    if len(kinds) == 1 or not kinds <= _REALS:
+        return column
+    if kinds <= {int, np.int64}:
+        return map(int, column)
+    return [float(item) if abs(item) <= 2**53 else item for item in column]
+
+
+def in_double(value: Any) -> Any:
+    """The value with its Fractions and Decimals as floats; the same object if it has none."""
+    if isinstance(value, Fraction | Decimal):
+        return float(value)
+    if isinstance(value, tuple | list):
+        items = [in_double(item) for item in value]
+        if any(new is not old for new, old in zip(items, value, strict=True)):
+            return getattr(value, "_make", type(value))(items)
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        if any(isinstance(item, Fraction | Decimal) for item in value.flat):
+            return value.astype(float)
+    return value
+
+
+def for_numba(value: Any) -> Any:
+    """The value in a form that Numba takes. A list becomes a tuple, so writes to it do not type."""
+    if type(value) in _SIMPLE:
+        return value
+    if isinstance(value, tuple | list):
+        return getattr(value, "_make", tuple)(map(for_numba, value))
+    return float(value) if type(value) is int and value not in _INT64 else in_double(value)
+
+
+def type_key(value: Any) -> Any:
+    """A key that is equal for values of one Numba type, and quicker to find than the type."""
+    kind = type(value)
+    if kind in _SIMPLE:
+        return kind
+    if kind is int:
+        return int if value in _INT64 else float
+    if isinstance(value, tuple | list):
+        return kind, *map(type_key, value)
+    if kind is np.ndarray:
+        return value.dtype, value.ndim, value.flags.num
+    try:
+        return typeof(in_double(value))
+    except ValueError:
+        return kind

@@ -1,0 +1,135 @@
+"""Private jitted copies of a user's function and of all that it calls.
+
+The copies check their indices, let a division by zero give inf or NaN, and hold today's globals.
+The user's own functions and their compiled code are left untouched.
+"""
+
+from collections import namedtuple
+from decimal import Decimal
+from fractions import Fraction
+from functools import partial
+from types import CellType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numba.core.registry import CPUDispatcher
+
+from pamirjit.integrand.frozen import contents, entry_points, is_current
+from pamirjit.integrand.guards import Seen
+from pamirjit.integrand.references import (
+    Attributes,
+    catches_exceptions,
+    is_library,
+    is_overloaded,
+    outer_names,
+    own_attributes,
+)
+
+_OPTIONS = {"error_model": "numpy", "boundscheck": True, "no_cfunc_wrapper": True}
+
+
+class Cloner:
+    """Copies functions, and records on their trail all that the copies depend on."""
+
+    def __init__(self) -> None:
+        self._clones: dict[int, CPUDispatcher] = {}
+
+    def entry(self, f: Seen, arity: int) -> CPUDispatcher:
+        """A jitted ``entry(x, args)`` that calls any kind of callable with `arity` arguments."""
+        namespace: dict[str, Any] = {}
+
+        def refer(value: Any) -> str:
+            namespace[name := f"bound{len(namespace)}"] = value
+            return name
+
+        positional = ["x", *(f"args[{i}]" for i in range(arity))]
+        keywords: dict[str, str] = {}
+        while f.pin_type() is partial:
+            positional[:0] = [refer(self.freeze(item, {})) for item in f.attribute("args").items()]
+            for key, item in f.attribute("keywords").keywords().items():
+                keywords.setdefault(key, f"{key}={refer(self.freeze(item, {}))}")
+            f = f.attribute("func")
+        if isinstance(f.value.__call__, MethodType) and not _is_for_numba(f.value):
+            f = f.attribute("__call__")
+        if isinstance(f.value, MethodType):
+            owner, f = f.attribute("__self__"), f.attribute("__func__")
+            positional.insert(0, refer(self.freeze(owner, own_attributes(f.value.__code__))))
+        arguments = ", ".join([*positional, *keywords.values()])
+        return njit(eval(f"lambda x, args: {refer(self.freeze(f, {}))}({arguments})", namespace))
+
+    def freeze(self, seen: Seen, attributes: Attributes) -> Any:
+        """The stand-in for an object, of which the code reads these attributes."""
+        value = seen.value
+        seen.pin_type()
+        if isinstance(value, CPUDispatcher):
+            return self._jitted(seen)
+        if isinstance(value, FunctionType) and not (is_library(value) or is_overloaded(value)):
+            return self._plain(seen)
+        if isinstance(value, int | float | complex | str | np.generic | np.ndarray):
+            seen.pin_result(contents)
+            return value
+        if isinstance(value, Fraction | Decimal):
+            return float(seen.pin_equal())
+        if isinstance(value, tuple | list):
+            items = [self.freeze(item, {}) for item in seen.items()]
+            return getattr(value, "_make", tuple)(items)
+        if not attributes or is_library(value) or _is_for_numba(value):
+            return seen.pin()
+        members = {key: self.freeze(seen.attribute(key), used) for key, used in attributes.items()}
+        if isinstance(value, ModuleType):
+            module = ModuleType(value.__name__)
+            vars(module).update(members)
+            return module
+        return namedtuple(type(value).__name__, members)(**members)  # type: ignore[misc]
+
+    def _plain(self, seen: Seen) -> CPUDispatcher:
+        if catches_exceptions(seen.attribute("__code__").pin_equal()):
+            raise TypeError("compiled code does not raise the exceptions that a `try` expects")
+        return self._clone(seen, {})
+
+    def _jitted(self, seen: Seen) -> CPUDispatcher:
+        function = seen.value
+        if not seen.pin_result(is_current):
+            seen.pin_result(entry_points)
+            return seen.pin()
+        options = {"locals": seen.attribute("locals").pin_equal()}
+        if catches_exceptions(function.py_func.__code__):
+            options["error_model"] = function.targetoptions.get("error_model", "python")
+        clone = self._clone(seen.attribute("py_func"), options)
+        if (signatures := seen.pin_result(declared_signatures)) and not clone.overloads:
+            for signature in signatures:
+                clone.compile(signature)
+            clone.disable_compile()
+        return clone
+
+    def _clone(self, seen: Seen, options: dict[str, Any]) -> CPUDispatcher:
+        function = seen.value
+        if id(function) in self._clones:
+            return self._clones[id(function)]
+        code = seen.attribute("__code__").pin_equal()
+        cells = {name: CellType() for name in code.co_freevars}
+        namespace = {"__name__": __name__}
+        copy = FunctionType(code, namespace, function.__name__, None, tuple(cells.values()))
+        copy.__defaults__ = self.freeze(seen.attribute("__defaults__"), {})
+        if function.__kwdefaults__:
+            defaults = seen.attribute("__kwdefaults__").keywords()
+            copy.__kwdefaults__ = {key: self.freeze(item, {}) for key, item in defaults.items()}
+        clone = self._clones[id(function)] = njit(**_OPTIONS | options)(copy)
+        for name, attributes in outer_names(code).items():
+            value = self.freeze(seen.variable(name), attributes)
+            if name in cells:
+                cells[name].cell_contents = value
+            else:
+                namespace[name] = value
+        return clone
+
+
+def declared_signatures(function: CPUDispatcher) -> list[Any]:
+    """The signatures to which a jitted function is restricted, if any."""
+    return [] if function._can_compile else function.nopython_signatures
+
+
+def _is_for_numba(value: Any) -> bool:
+    """Whether this is one of Numba's own objects, such as a ufunc or a jitclass instance."""
+    return hasattr(value, "_numba_type_") or type(value).__module__.startswith("numba.")

@@ -1,0 +1,124 @@
+"""Whether a jitted function still means what its source says today.
+
+Numba freezes globals into the machine code. A function that has been compiled may be compiled
+afresh from its source only if those globals have not changed since.
+"""
+
+import re
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numba.core import ir
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError
+from numba.core.registry import CPUDispatcher
+
+from pamirjit.integrand.guards import Check, Seen, Trail
+from pamirjit.integrand.references import Attributes, is_library, outer_names
+
+_NUMBERS = (int, float, complex, np.generic)
+_verdicts: WeakKeyDictionary[Any, tuple[Check, bool]] = WeakKeyDictionary()
+
+
+def contents(value: Any) -> Any:
+    """A key that is equal for two numbers or arrays only if they are interchangeable."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tobytes()
+    return type(value), repr(value)
+
+
+def is_current(function: CPUDispatcher) -> bool:
+    """Whether compiling the function's source now would reproduce what it does when called."""
+    if not function.overloads:
+        return True
+    known = _verdicts.get(function)
+    if known is None or not known[0](function, ()):
+        with global_compiler_lock:
+            trail = Trail(function)
+            try:
+                _watch(trail.f, {}, set())
+            except (AttributeError, LookupError, ValueError):
+                return False  # Something that it once used has been deleted.
+            verdict = all(_is_current(function, each) for each in function.overloads.values())
+            known = _verdicts[function] = trail.finish(), verdict
+    return known[1]
+
+
+def entry_points(function: CPUDispatcher) -> list[Any]:
+    return [overload.entry_point for overload in function.overloads.values()]
+
+
+def _watch(seen: Seen, attributes: Attributes, visited: set[int]) -> None:
+    """Make the check fail when anything changes that Numba would freeze."""
+    value = seen.value
+    if isinstance(value, CPUDispatcher):
+        seen.pin_result(entry_points)
+        if id(value) not in visited:
+            source = seen.attribute("py_func")
+            for name, used in outer_names(source.attribute("__code__").pin()).items():
+                _watch(source.variable(name), used, visited | {id(value)})
+    elif isinstance(value, (np.ndarray, *_NUMBERS)):
+        seen.pin_result(contents)
+    elif isinstance(value, tuple):
+        for item in seen.items():
+            _watch(item, {}, visited)
+    elif isinstance(seen.pin(), ModuleType) and not is_library(value):
+        for name, used in attributes.items():
+            _watch(seen.attribute(name), used, visited)
+
+
+def _is_current(function: CPUDispatcher, overload: Any) -> bool:
+    source = Trail(function.py_func).f
+    today = {name: source.variable(name).value for name in outer_names(source.value.__code__)}
+    if all(map(_is_fixed, today.values())):
+        return True
+    # Numba's typed IR remembers the objects that it froze, unless it came from a disk cache.
+    then = dict(_frozen_objects(overload))
+    if all(name in then and _is_same(then[name], now, overload) for name, now in today.items()):
+        return True
+    options = {**function.targetoptions, "nopython": True}
+    fresh = CPUDispatcher(function.py_func, function.locals, options)
+    try:
+        fresh.compile(overload.signature)
+    except NumbaError:
+        return False
+    [again] = fresh.overloads.values()
+    return _machine_code(again) == _machine_code(overload) and all(
+        is_current(now) for now in today.values() if isinstance(now, CPUDispatcher)
+    )
+
+
+def _is_fixed(value: Any) -> bool:
+    return isinstance(value, ModuleType | type) and is_library(value)
+
+
+def _frozen_objects(overload: Any) -> Iterator[tuple[str, Any]]:
+    for block in getattr(overload.type_annotation, "blocks", {}).values():
+        for statement in block.find_insts(ir.Assign):
+            if isinstance(statement.value, ir.Global | ir.FreeVar):
+                yield statement.value.name, statement.value.value
+
+
+def _is_same(then: Any, now: Any, overload: Any) -> bool:
+    """True if certainly the same; arrays and modules may have been changed in place."""
+    if isinstance(now, _NUMBERS):
+        return contents(then) == contents(now)
+    if isinstance(now, tuple):
+        return then is now and all(_is_same(item, item, overload) for item in now)
+    if isinstance(now, CPUDispatcher):
+        linked = overload.library._linking_libraries
+        in_use = any(each.library in linked for each in now.overloads.values())
+        return then is now and in_use and is_current(now)
+    return then is now and (callable(now) or _is_fixed(now))
+
+
+def _machine_code(overload: Any) -> list[str]:
+    """The function's LLVM code and constant arrays, without names that vary between compilations."""
+    module = overload.library._get_module_for_linking()
+    parts = [str(module.get_function(overload.fndesc.mangled_name))]
+    parts += [str(data) for data in module.global_variables if ".const.array" in data.name]
+    incidental = r'[%@#!](?:"[^"]*"|[-\w.$]+)|^[-\w.$]+:|;.*'
+    return [re.sub(r"\s+", "", re.sub(incidental, "", part, flags=re.M)) for part in parts]

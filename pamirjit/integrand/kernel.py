@@ -1,0 +1,86 @@
+"""The contract between the engine and an integrand, whichever way it is evaluated.
+
+The engine calls ``int64 evaluate(Request*)`` without the GIL, from several threads at once. It
+gets 0, or 1 if the function raised.
+"""
+
+import ctypes
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+Rows = Sequence[tuple[Any, ...]]
+Probe = Callable[[], np.ndarray] | None
+Evaluate = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+
+WORD = 8
+# Rows of points and values may be touched up to the next multiple of this; the excess is garbage.
+PADDING = 32
+
+VALUE_KINDS = "a float, a complex number, or a tuple or array of them"
+RETURNED_NONE = f"the integrand returned None (is a `return` missing?); expected {VALUE_KINDS}"
+CHANGED_SHAPE = "the integrand's value must have the same shape at every point and for all args"
+
+
+class Request(NamedTuple):
+    """Seven int64 words.
+
+    Coordinate d of point j is ``points[d * point_stride + j]``, and real component c of its value
+    is ``values[c * value_stride + j]``. In extended precision the rows of low words follow.
+    """
+
+    points: int
+    values: int
+    size: int
+    point_stride: int
+    value_stride: int
+    args: int
+    row: int
+
+
+RequestWords = ctypes.c_int64 * len(Request._fields)
+
+
+class Call(NamedTuple):
+    """What is to be evaluated: ``f(x, *rows[row])`` for x of length `dim`."""
+
+    f: Any
+    rows: Rows
+    dim: int
+    probe: Probe
+    vectorized: bool
+    extended: bool
+
+
+class Integrand:
+    """A function bound to its arguments. The addresses are valid while this object lives."""
+
+    call: Call
+    address: int
+    args_address: int = 0
+    evaluator: str
+    shape: tuple[int, ...] = ()
+    is_complex: bool = False
+    compiled: bool = True
+
+    @property
+    def components(self) -> int:
+        """The number of real components in a value."""
+        return math.prod(self.shape) * (2 if self.is_complex else 1)
+
+    def reraise(self, points: np.ndarray, row: int) -> NoReturn:
+        """Raise the exception behind a failed request for these (count, dim) points."""
+        raise NotImplementedError
+
+    def fingerprint(self) -> dict[str, str]:
+        """Digests of the function and of its arguments, the same in every process."""
+        from pamirjit.integrand.fingerprint import digest
+
+        return {"integrand": digest(self.call.f), "args": digest(list(self.call.rows))}
+
+
+def name_of(f: Any) -> str:
+    """What to call a function in a message."""
+    return getattr(f, "__name__", None) or name_of(getattr(f, "func", type(f)))
