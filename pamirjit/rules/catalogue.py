@@ -1,0 +1,129 @@
+"""The paper's pairs of rules, and their continuation to every odd order."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+from pamirjit.rules import layered, published, symmetric
+from pamirjit.rules.checks import check_shape, check_size, whole_number
+from pamirjit.rules.orbits import Region, Sampling, assemble
+from pamirjit.rules.parameters import PUBLISHED, checked, groups, of_side
+from pamirjit.rules.presets import preset
+from pamirjit.rules.rule import Parameters, Rule
+
+# Exact weights beyond this order take more than a second or two to find.
+_MAX_ORDER = 41
+# With this sum of |weights|, rounding the integrand to doubles leaves no correct digit.
+_MAX_AMPLIFICATION = 2**53
+
+
+def paper(shape: str, dim: int, order: int, **parameters: object) -> Rule:
+    """The pair of rules a and b of Adler's paper, or its continuation above order 9.
+
+    Parameters
+    ----------
+    shape : {"box", "simplex"}
+    dim : int
+    order : int
+        Any odd order, or on a simplex also 2 or 4.
+    **parameters : number or sequence of numbers
+        Values to use in place of the presets, under the names in ``paper(...).parameters``.
+        Fractions and Decimals are exact, and a float is read as it prints: 0.1 is 1/10.
+
+    Raises
+    ------
+    ValueError
+        If the order does not exist or takes too many points, or if the parameters break the
+        paper's inequalities, are degenerate, or make a and b the same rule.
+
+    Examples
+    --------
+    >>> len(paper("box", 3, 5, lam=0.45, lam1_a=(0.5, 0.95), lam1_b=(0.3, 0.8)))
+    43
+    """
+    region, order = _request(shape, dim, order)
+    return _build(region, order, 0, tuple(checked(shape, order, parameters).items()))
+
+
+def alternative(shape: str, dim: int, order: int) -> Rule:
+    """The same formulas as `paper` with a second set of presets, to check a result against."""
+    return _build(*_request(shape, dim, order), 1, ())
+
+
+def point_count(shape: str, dim: int, order: int) -> int:
+    """The number of points of `paper(shape, dim, order)`, found without building it.
+
+    It is an upper bound, since particular parameters can make points coincide.
+    """
+    region, order = _existing(shape, dim, order)
+    t = order // 2
+    if order <= published.HIGHEST_ORDER:
+        return published.point_count(region, order, _sides(preset(region, order, 0)))
+    if shape == "box":
+        return 2 * symmetric.point_count(region, range(1, t + 1), t) - 1
+    free = sum(size * layered.layer_size(region, k) for size, k in groups(shape, order).values())
+    return layered.grundmann_moller_count(region, t) + free
+
+
+def _existing(shape: str, dim: int, order: int) -> tuple[Region, int]:
+    check_shape(shape)
+    region = Region(shape, whole_number("dim", dim, 1))
+    order = whole_number("order", order, 1)
+    if order % 2 == 0 and order not in PUBLISHED[shape]:
+        listed = ", ".join(map(str, PUBLISHED[shape]))
+        raise ValueError(f"order on a {shape} must be {listed} or a higher odd one, got {order}")
+    return region, order
+
+
+def _request(shape: str, dim: int, order: int) -> tuple[Region, int]:
+    region, order = _existing(shape, dim, order)
+    whole_number("order", order, 1, _MAX_ORDER)
+    return region, order
+
+
+@lru_cache(maxsize=64)
+def _build(
+    region: Region, order: int, variant: int, given: tuple[tuple[str, tuple[Fraction, ...]], ...]
+) -> Rule:
+    check_size(*region, order, point_count(*region, order))
+    parameters = {**preset(region, order, variant), **dict(given)}
+    try:
+        rows = [_sampling(region, order, lams) for lams in _sides(parameters)]
+        _check_usable(region, rows)
+    except ArithmeticError as fault:
+        raise ValueError(f"cannot use {_describe(parameters)}: {fault}") from None
+    name = "paper, own parameters" if given else ("paper", "alternative")[variant]
+    return assemble(region, order, name, parameters, rows)
+
+
+def _sides(parameters: Parameters) -> list[Parameters]:
+    return [of_side(parameters, side) for side in "ab"]
+
+
+def _sampling(region: Region, order: int, lams: Parameters) -> Sampling:
+    if order <= published.HIGHEST_ORDER:
+        return published.sampling(region, order, lams)
+    if region.shape == "box":
+        return symmetric.sampling(region, lams["generators"])
+    if lams:
+        return layered.sampling(region, list(lams.values()))
+    return layered.grundmann_moller(region, order // 2)
+
+
+def _check_usable(region: Region, rows: list[Sampling]) -> None:
+    if rows[0] == rows[1]:
+        raise ArithmeticError("a and b are the same rule, so their difference shows no error")
+    for row in rows:
+        masses = (min(abs(w) * region.size(orbit), _MAX_AMPLIFICATION) for orbit, w in row.items())
+        if math.fsum(masses) >= _MAX_AMPLIFICATION:
+            raise ArithmeticError(
+                "they are nearly degenerate, and the weights would magnify rounding errors "
+                f"more than {_MAX_AMPLIFICATION:.0e} times"
+            )
+
+
+def _describe(parameters: Parameters) -> str:
+    return ", ".join(
+        f"{name}=({', '.join(str(float(value)) for value in values)})"
+        for name, values in parameters.items()
+    )

@@ -1,0 +1,117 @@
+"""A pair made of any two rules that the user supplies."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pamirjit.rules.checks import check_shape
+from pamirjit.rules.exact import high_word, low_word, rational
+from pamirjit.rules.rule import Rule, Table
+
+Point = tuple[Fraction, ...]
+Weighted = Mapping[Point, Fraction]
+
+# Room for tables printed to 13 digits, relative to the size of the terms that are summed.
+_TOLERANCE = 1e-12
+
+
+def pair(
+    shape: str,
+    a: tuple[ArrayLike, ArrayLike],
+    b: tuple[ArrayLike, ArrayLike],
+) -> Rule:
+    """Join any two rules into the samplings a and b. Nodes that they share are evaluated once.
+
+    Parameters
+    ----------
+    shape : {"box", "simplex"}
+    a, b : (nodes, weights)
+        One node a row, and weights that sum to 1. On a box the nodes lie in [-1, 1]^dim. On a
+        simplex they are barycentric if every row of both rules sums to 1 and has two or more
+        entries, and otherwise points of the standard simplex. In one dimension the nodes may be
+        a flat list. Fractions and Decimals keep their digits for double-double precision.
+
+    Examples
+    --------
+    Simpson's rule against the midpoint rule:
+
+    >>> len(pair("box", a=([-1, 0, 1], [1 / 6, 2 / 3, 1 / 6]), b=([0], [1])))
+    3
+    """
+    check_shape(shape)
+    rules = {"a": _read("a", a), "b": _read("b", b)}
+    widths = [len(next(iter(rule))) for rule in rules.values()]
+    if widths[0] != widths[1]:
+        raise ValueError(f"the nodes of a have {widths[0]} columns and those of b {widths[1]}")
+    if shape == "simplex":
+        rules = _barycentric(rules)
+    for name, rule in rules.items():
+        _check_inside(name, rule, least=-1 if shape == "box" else 0)
+    table = partial(_tabulate, list(rules.values()))
+    high = table(high_word)
+    if np.abs(high.weights[0] - high.weights[1]).max() <= _TOLERANCE:
+        raise ValueError("a and b are the same rule, so their difference shows no error")
+    return Rule(shape, None, "pair", {}, high, partial(table, low_word))
+
+
+def _read(name: str, rule: tuple[ArrayLike, ArrayLike]) -> Weighted:
+    try:
+        nodes, weights = (np.asarray(part, dtype=object) for part in rule)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be (nodes, weights), got {rule!r}") from None
+    if nodes.ndim not in (1, 2) or nodes.size == 0 or weights.shape != nodes.shape[:1]:
+        raise ValueError(
+            f"{name} needs nodes of shape (n, dim) and weights of shape (n,), "
+            f"got {nodes.shape} and {weights.shape}"
+        )
+    merged: dict[Point, Fraction] = defaultdict(Fraction)
+    for node, weight in zip(nodes.reshape(len(nodes), -1), weights, strict=True):
+        point = tuple(rational(f"the nodes of {name}", x) for x in node)
+        merged[point] += rational(f"the weights of {name}", weight)
+    if not _sums_to_one(list(merged.values())):
+        total = float(sum(merged.values()))
+        raise ValueError(f"the weights of {name} must sum to 1, to give a mean, got {total!r}")
+    return {point: weight for point, weight in merged.items() if weight}
+
+
+def _sums_to_one(terms: Sequence[Fraction]) -> bool:
+    return abs(sum(terms) - 1) <= _TOLERANCE * sum(map(abs, terms))
+
+
+def _barycentric(rules: dict[str, Weighted]) -> dict[str, Weighted]:
+    given = all(len(x) > 1 and _sums_to_one(x) for rule in rules.values() for x in rule)
+    converted: dict[str, Weighted] = {}
+    for name, rule in rules.items():
+        merged: dict[Point, Fraction] = defaultdict(Fraction)
+        for point, weight in rule.items():
+            merged[_normalised(point if given else _completed(point))] += weight
+        converted[name] = merged
+    return converted
+
+
+def _completed(point: Point) -> Point:
+    """Put the origin's coordinate first. A point on the far face stays there despite rounding."""
+    return (Fraction(0) if _sums_to_one(point) else Fraction(1 - sum(point)), *point)
+
+
+def _normalised(point: Point) -> Point:
+    total = sum(point)
+    return tuple(x / total for x in point)
+
+
+def _check_inside(name: str, rule: Weighted, least: int) -> None:
+    for point in rule:
+        if not all(least <= x <= 1 for x in point):
+            where = "[-1, 1]^dim" if least else "the simplex, in barycentric coordinates"
+            raise ValueError(f"the node {[float(x) for x in point]} of {name} is outside {where}")
+
+
+def _tabulate(rows: Sequence[Weighted], word: Callable[[Fraction], float]) -> Table:
+    points = list(dict.fromkeys(point for row in rows for point in row))
+    nodes = [[word(x) for x in point] for point in points]
+    weights = [[word(row.get(point, Fraction(0))) for point in points] for row in rows]
+    return Table(np.array(nodes), np.array(weights))
