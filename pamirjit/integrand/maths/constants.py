@@ -1,0 +1,126 @@
+"""Constants and polynomial coefficients, derived in decimal arithmetic when first needed."""
+
+import math
+from collections.abc import Callable
+from decimal import ROUND_HALF_EVEN, Context, Decimal, localcontext
+from fractions import Fraction
+from functools import cache
+
+# Enough for four doubles, and independent of the user's own decimal context.
+_CONTEXT = Context(prec=80, rounding=ROUND_HALF_EVEN, Emin=-9999, Emax=9999, traps=[])
+_FIXED_POINT = 1 << 320
+_NEGLIGIBLE = Decimal("1e-50")
+
+RealFunction = Callable[[Decimal], Decimal]
+
+
+def _arctangent(n: int, sign: int) -> Fraction:
+    """atan(1/n) if `sign` is -1, and atanh(1/n) if it is 1."""
+    total, power, i = 0, _FIXED_POINT // n, 0
+    while power:
+        total += sign**i * (power // (2 * i + 1))
+        power //= n * n
+        i += 1
+    return Fraction(total, _FIXED_POINT)
+
+
+PI = 16 * _arctangent(5, -1) - 4 * _arctangent(239, -1)  # Machin's formula
+LN2 = 2 * _arctangent(3, 1)
+LN10 = 3 * LN2 + 2 * _arctangent(9, 1)  # 10 = 2^3 (1 + 1/9) / (1 - 1/9)
+
+
+def split(
+    value: Fraction | Decimal,
+    count: int = 2,
+    bits: int = 53,
+    rounding: Callable[[Fraction], int] = round,
+) -> tuple[float, ...]:
+    """`count` doubles that sum to `value`, of which the first has only `bits` bits."""
+    rest = Fraction(value)
+    unit = Fraction(2) ** (math.frexp(rest)[1] - bits)
+    first = rounding(rest / unit) * unit
+    others = split(rest - first, count - 1, rounding=rounding) if count > 1 else ()
+    return (float(first), *others)
+
+
+def _series(x: Decimal, denominator: Callable[[int], int]) -> Decimal:
+    """The sum of x^n / denominator(n)."""
+    total, power, n = Decimal(0), Decimal(1), 0
+    while abs(term := power / denominator(n)) > _NEGLIGIBLE:
+        total, power, n = total + term, power * x, n + 1
+    return total
+
+
+def exp_tail(r: Decimal) -> Decimal:
+    """(exp(r) - 1 - r) / r^2."""
+    return _series(r, lambda n: math.factorial(n + 2))
+
+
+def sinh_tail(z: Decimal) -> Decimal:
+    """(sinh(r) - r) / r^3 at z = r^2."""
+    return _series(z, lambda n: math.factorial(2 * n + 3))
+
+
+def cosh_tail(z: Decimal) -> Decimal:
+    """(cosh(r) - 1) / r^2 at z = r^2."""
+    return _series(z, lambda n: math.factorial(2 * n + 2))
+
+
+def sin_tail(z: Decimal) -> Decimal:
+    """(sin(r) - r) / r^3 at z = r^2."""
+    return -sinh_tail(-z)
+
+
+def cos_tail(z: Decimal) -> Decimal:
+    """(cos(r) - 1) / r^2 at z = r^2."""
+    return -cosh_tail(-z)
+
+
+def atan_tail(z: Decimal) -> Decimal:
+    """(atan(r) - r) / r^3 at z = r^2."""
+    return -_series(-z, lambda n: 2 * n + 3)
+
+
+def log_tail(z: Decimal) -> Decimal:
+    """(log(m) - u) / u^3 at z = u^2, where u = 2 (m - 1) / (m + 1)."""
+    return -atan_tail(-z / 4) / 4
+
+
+def _value_at_zero(nodes: list[Decimal], values: list[Decimal]) -> Decimal:
+    """The constant term of the interpolating polynomial, by Neville's scheme."""
+    for step in range(1, len(nodes)):
+        values = [
+            (nodes[i + step] * values[i] - nodes[i] * values[i + 1]) / (nodes[i + step] - nodes[i])
+            for i in range(len(values) - 1)
+        ]
+    return values[0]
+
+
+@cache
+def fit_parts(
+    function: RealFunction, interval: tuple[float, float], count: int, paired: int
+) -> tuple[tuple[float, ...], ...]:
+    """A polynomial of `count` terms through `function` at the interval's Chebyshev nodes.
+
+    The first `paired` coefficients are two doubles each, and the others one. Each is rounded
+    before the next is found, so that the later ones make up for its rounding.
+    """
+    low, high = interval
+    # Rounded nodes give the same coefficients whatever the platform's cosine.
+    cosines = [round(math.cos(math.pi * (i + 0.5) / count), 6) for i in range(count)]
+    points = sorted((low + (high - low) * (1 + cosine) / 2 for cosine in cosines), key=abs)
+    coefficients = []
+    with localcontext(_CONTEXT):
+        nodes = [Decimal(point) for point in points]
+        values = [function(node) for node in nodes]
+        for i in range(count):
+            parts = split(_value_at_zero(nodes, values), 2 if i < paired else 1)
+            coefficients.append(parts)
+            rounded, nodes = sum(map(Decimal, parts)), nodes[1:]
+            values = [(y - rounded) / node for y, node in zip(values[1:], nodes, strict=True)]
+    return tuple(coefficients)
+
+
+def fit(function: RealFunction, interval: tuple[float, float], count: int) -> tuple[float, ...]:
+    """As `fit_parts`, with every coefficient a double."""
+    return tuple(parts[0] for parts in fit_parts(function, interval, count, 0))

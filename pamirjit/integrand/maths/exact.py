@@ -1,0 +1,43 @@
+"""Sums and products with their rounding errors, and the quotient of two such pairs."""
+
+from typing import NamedTuple
+
+from .vector import Operand, Vector, fma, muladd
+
+
+class Parts(NamedTuple):
+    """The unevaluated sum hi + lo."""
+
+    hi: Vector
+    lo: Vector
+
+
+def two_sum(a: Vector, b: Operand) -> Parts:
+    """a + b exactly (Knuth)."""
+    total = a + b
+    b_part = total - a
+    return Parts(total, (a - (total - b_part)) + (b - b_part))
+
+
+def ordered_sum(a: Operand, b: Vector) -> Parts:
+    """a + b exactly, if a is zero or no smaller than b in size (Dekker)."""
+    total = a + b
+    return Parts(total, (a - total) + b)
+
+
+def two_product(a: Vector, b: Operand) -> Parts:
+    """a b exactly, short of underflow."""
+    product = a * b
+    return Parts(product, fma(a, b, -product))
+
+
+def dominated_sum(a: Operand, b: Vector, c: Operand) -> Parts:
+    """a + b c to twice the precision of a double, if |b c| <= |a| / 2."""
+    total = fma(b, c, a)
+    return Parts(total, fma(b, c, a - total))
+
+
+def quotient(a: Parts, b: Parts) -> Parts:
+    """a / b, if each low part is only a rounding error."""
+    q = a.hi / b.hi
+    return Parts(q, muladd(-q, b.lo, fma(-q, b.hi, a.hi) + a.lo) / b.hi)
