@@ -54,7 +54,7 @@ class Shape:
 
 def frozen(array: np.ndarray) -> np.ndarray:
     """Make an array that we own read-only."""
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 
