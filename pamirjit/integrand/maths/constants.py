@@ -10,6 +10,10 @@ from functools import cache
 _CONTEXT = Context(prec=80, rounding=ROUND_HALF_EVEN, Emin=-9999, Emax=9999, traps=[])
 _FIXED_POINT = 1 << 320
 _NEGLIGIBLE = Decimal("1e-50")
+# Laplace's continued fraction for erfc has an error near exp(-2 x sqrt(2 depth)): under 1e-45.
+_FRACTION_FROM, _FRACTION_DEPTH = 4, 120
+# The x at the centre of the variable in which erfc is fitted.
+ERFC_CENTRE = 3
 
 RealFunction = Callable[[Decimal], Decimal]
 
@@ -84,6 +88,26 @@ def atan_tail(z: Decimal) -> Decimal:
 def log_tail(z: Decimal) -> Decimal:
     """(log(m) - u) / u^3 at z = u^2, where u = 2 (m - 1) / (m + 1)."""
     return -atan_tail(-z / 4) / 4
+
+
+def _root_pi() -> Decimal:
+    return (Decimal(PI.numerator) / PI.denominator).sqrt()
+
+
+def erf_tail(z: Decimal) -> Decimal:
+    """(erf(r) - r) / r at z = r^2."""
+    return 2 / _root_pi() * _series(-z, lambda n: math.factorial(n) * (2 * n + 1)) - 1
+
+
+def erfc_factor(t: Decimal) -> Decimal:
+    """(x + c) exp(x^2) erfc(x) at t = (x - c) / (x + c), where c is ERFC_CENTRE."""
+    x = ERFC_CENTRE * (1 + t) / (1 - t)
+    if x < _FRACTION_FROM:
+        return (x + ERFC_CENTRE) * (x * x).exp() * (1 - x - x * erf_tail(x * x))
+    below = x
+    for n in range(_FRACTION_DEPTH, 0, -1):
+        below = x + n / (2 * below)
+    return (x + ERFC_CENTRE) / (_root_pi() * below)
 
 
 def _value_at_zero(nodes: list[Decimal], values: list[Decimal]) -> Decimal:

@@ -52,7 +52,7 @@ class Vector:
     __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
     __lt__, __le__ = _comparison("<"), _comparison("<=")
     __gt__, __ge__ = _comparison(">"), _comparison(">=")
-    equals = _comparison("==")
+    equals, differs = _comparison("=="), _comparison("!=")
 
     def __neg__(self) -> Vector:
         return Vector(self.builder, self.builder.fneg(self.value))

@@ -9,8 +9,9 @@ from functools import partial
 
 from llvmlite import ir
 
+from ..control import call
 from ..vector import Vector, intrinsic
-from . import exponential, logarithm, trigonometric
+from . import error_function, exponential, logarithm, trigonometric
 
 Formula = Callable[..., Vector]
 
@@ -20,11 +21,30 @@ _INLINE: dict[str, Formula] = {
     "pow": logarithm.power,
     "sin": trigonometric.sin,
     "cos": trigonometric.cos,
+    "hypot": trigonometric.hypot,
     **{
         name: partial(intrinsic, name)
         for name in ("sqrt", "fabs", "floor", "ceil", "trunc", "copysign")
     },
 }
+_OUTLINED: dict[str, Formula] = {
+    "exp2": exponential.exp2,
+    "expm1": exponential.expm1,
+    "sinh": exponential.sinh,
+    "cosh": exponential.cosh,
+    "tanh": exponential.tanh,
+    "log1p": logarithm.log1p,
+    "log2": logarithm.log2,
+    "log10": logarithm.log10,
+    "tan": trigonometric.tan,
+    "atan": trigonometric.atan,
+    "atan2": trigonometric.atan2,
+    "erf": error_function.erf,
+}
+
+
+def _outlined(name: str, *operands: Vector) -> Vector:
+    return call(f"double.{name}", lambda *each: [_OUTLINED[name](*each)], operands, 1)[0]
 
 
 def _emit(formula: Formula, builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
@@ -33,4 +53,4 @@ def _emit(formula: Formula, builder: ir.IRBuilder, *values: ir.Value) -> ir.Valu
 
 FUNCTIONS: dict[str, Callable[..., ir.Value]] = {
     name: partial(_emit, formula) for name, formula in _INLINE.items()
-}
+} | {name: partial(_emit, partial(_outlined, name)) for name in _OUTLINED}

@@ -2,14 +2,19 @@
 
 import math
 
-from ..constants import LN2, exp_tail, fit, split
-from ..control import amend
+from ..constants import LN2, cosh_tail, exp_tail, fit, sinh_tail, split
+from ..control import amend, libm_where
+from ..exact import Parts, ordered_sum, quotient, two_sum
 from ..vector import (
     FRACTION_BITS,
     Vector,
+    clamp,
+    copysign,
+    horner,
     muladd,
     nearest_integer,
     polynomial,
+    power_of_two,
     where,
 )
 
@@ -22,6 +27,8 @@ NORMAL_LIMIT = 708.0
 RANGE_LIMIT = 746.0
 # A shift of the exponent that brings every result between those limits back to a normal number.
 _SHIFT = 64
+# Beyond this, exp(-x) is lost in rounding beside 1.
+_SATURATION = 40.0
 
 
 def _exp_reduced(r: Vector) -> Vector:
@@ -47,3 +54,55 @@ def exp(x: Vector, lo: Vector | None = None) -> Vector:
     r = muladd(k, -LN2_HI, x)
     r = muladd(k, -LN2_LO, r) if lo is None else r + muladd(k, -LN2_LO, lo)
     return _scale(_exp_reduced(r), k_bits, x)
+
+
+def exp2(x: Vector) -> Vector:
+    k, k_bits = nearest_integer(x, 1.0)
+    return _scale(_exp_reduced((x - k) * float(LN2)), k_bits, x * float(LN2))
+
+
+def _reduce(x: Vector) -> tuple[Vector, Parts]:
+    """k, and r with an exact high part."""
+    k, _ = nearest_integer(x, LOG2_E)
+    return k, Parts(muladd(k, -LN2_HI, x), k * -LN2_LO)
+
+
+def _expm1_parts(x: Vector) -> Parts:
+    """(2^k - 1 + 2^k r) + 2^k (exp(r) - 1 - r). The first is exact wherever it cancels."""
+    k, parts = _reduce(x)
+    r, scale = parts.hi + parts.lo, power_of_two(k)
+    tail = muladd(r * r, polynomial(r, fit(exp_tail, REDUCED, 11)), parts.lo)
+    return Parts(muladd(scale, parts.hi, scale - 1.0), scale * tail)
+
+
+def expm1(x: Vector) -> Vector:
+    hi, lo = _expm1_parts(clamp(x, -_SATURATION, NORMAL_LIMIT))
+    return libm_where(x > NORMAL_LIMIT, copysign(hi + lo, x), "expm1", x)
+
+
+def tanh(x: Vector) -> Vector:
+    # tanh(x) = t / (t + 2), with t = exp(2 x) - 1
+    t = ordered_sum(*_expm1_parts(clamp(2.0 * abs(x), 0.0, _SATURATION)))
+    below = two_sum(t.hi, 2.0)
+    hi, lo = quotient(t, Parts(below.hi, below.lo + t.lo))
+    return copysign(hi + lo, x)
+
+
+def _hyperbolic(x: Vector, sign: float) -> Vector:
+    """(exp(x) + sign exp(-x)) / 2 = a cosh(r) + b sinh(r), for x >= 0."""
+    k, parts = _reduce(x)
+    rising, falling = power_of_two(k - 1.0), sign * power_of_two(-1.0 - k)
+    a, b = rising + falling, rising - falling
+    r = parts.hi + parts.lo
+    z, squares = r * r, (0.0, REDUCED[1] ** 2)
+    odd = muladd(r * z, horner(z, fit(sinh_tail, squares, 5)), parts.lo)
+    even = z * horner(z, fit(cosh_tail, squares, 6))
+    return muladd(b, parts.hi, a) + muladd(a, even, b * odd)
+
+
+def sinh(x: Vector) -> Vector:
+    return libm_where(abs(x) > NORMAL_LIMIT, copysign(_hyperbolic(abs(x), -1.0), x), "sinh", x)
+
+
+def cosh(x: Vector) -> Vector:
+    return libm_where(abs(x) > NORMAL_LIMIT, _hyperbolic(abs(x), 1.0), "cosh", x)

@@ -2,8 +2,9 @@
 
 import math
 import struct
+from fractions import Fraction
 
-from ..constants import fit, fit_parts, log_tail
+from ..constants import LN2, LN10, fit, fit_parts, log_tail, split
 from ..control import amend, libm_where
 from ..exact import Parts, dominated_sum, ordered_sum, two_product
 from ..vector import (
@@ -12,6 +13,7 @@ from ..vector import (
     ROUNDER,
     SMALLEST_NORMAL,
     Vector,
+    copysign,
     fma,
     intrinsic,
     is_finite,
@@ -56,6 +58,31 @@ def log(x: Vector) -> Vector:
     return libm_where(is_awkward(x), value, "log", x)
 
 
+def log1p(x: Vector) -> Vector:
+    rounded = 1.0 + x
+    k, m = decompose(rounded)
+    f, s, t = _log_reduced(m)
+    lost = (x - (rounded - 1.0)) / rounded
+    value = muladd(k, LN2_HI, f) + muladd(s, t, muladd(k, LN2_LO, lost))
+    return libm_where(is_awkward(rounded), copysign(value, x), "log1p", x)
+
+
+def _log_to_base(x: Vector, log_base: Fraction, name: str) -> Vector:
+    k, m = decompose(x)
+    f, s, t = _log_reduced(m)
+    (factor, factor_lo), (step, step_lo) = split(1 / log_base), split(LN2 / log_base, bits=42)
+    small = muladd(s * t, factor, muladd(f, factor_lo, k * step_lo))
+    return libm_where(is_awkward(x), muladd(k, step, fma(f, factor, small)), name, x)
+
+
+def log2(x: Vector) -> Vector:
+    return _log_to_base(x, LN2, "log2")
+
+
+def log10(x: Vector) -> Vector:
+    return _log_to_base(x, LN10, "log10")
+
+
 def _log_parts(x: Vector) -> Parts:
     """log(x) to about 64 bits, as exp needs if its argument is to be as large as 2^10."""
     k, m = decompose(x)
@@ -74,7 +101,7 @@ def _log_parts(x: Vector) -> Parts:
     return ordered_sum(total.hi, muladd(cube.hi, tail, small))
 
 
-def is_whole(y: Vector) -> Vector:
+def _is_whole(y: Vector) -> Vector:
     return intrinsic("trunc", y).equals(y)
 
 
@@ -85,8 +112,8 @@ def power(x: Vector, y: Vector) -> Vector:
 
     def special() -> list[Vector]:
         # A negative base with a whole exponent is common enough to stay on vectors.
-        signed = where(is_whole(y * 0.5), size, -size)
-        return [libm_where(awkward & (is_awkward(-x) | ~is_whole(y) | wild), signed, "pow", x, y)]
+        signed = where(_is_whole(y * 0.5), size, -size)
+        return [libm_where(awkward & (is_awkward(-x) | ~_is_whole(y) | wild), signed, "pow", x, y)]
 
     wild = ~is_finite(y)
     awkward = is_awkward(x) | wild
