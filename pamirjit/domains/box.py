@@ -1,6 +1,7 @@
 """Products of intervals."""
 
 import math
+import struct
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 from .base import Shape, frozen, generic_fractions
 from .numbers import EXACT_INTEGERS, dimension, exact_array, low_words
+
+DOUBLE = np.dtype(np.float64)
 
 
 class Box(Shape):
@@ -59,7 +62,8 @@ class Box(Shape):
         fields["_lower"], fields["_upper"], fields["sign"] = lower, upper, sign
         fields["dim"] = fields["space"] = dim
         fields["finite"] = math.inf not in ordered and -math.inf not in ordered
-        fields["bounds"] = frozen(np.array(ordered, np.float64)).reshape(2, dim)
+        # An array over bytes is read-only from the start, and the quickest kind to build.
+        fields["bounds"] = np.ndarray((2, dim), DOUBLE, struct.pack("dd" * dim, *ordered))
 
     @classmethod
     def unit(cls, dim: int) -> "Box":
@@ -124,13 +128,13 @@ def between(lower: np.ndarray, upper: np.ndarray, fraction: np.ndarray | float) 
 
 
 def _limits(name: str, value: Any) -> tuple[Any, ...]:
-    # A box is often built afresh for each small integral, so plain lists bypass NumPy.
-    if type(value) is list or type(value) is tuple:
-        for x in value:
-            if not (x == x if type(x) is float else type(x) is int and abs(x) < EXACT_INTEGERS):
-                break
-        else:
-            return tuple(value)
+    # A box is often built afresh for each small integral, so plain numbers bypass NumPy.
+    limits = tuple(value) if type(value) is list or type(value) is tuple else (value,)
+    for x in limits:
+        if not (abs(x) < EXACT_INTEGERS if type(x) is int else type(x) is float and x == x):
+            break
+    else:
+        return limits
     exact = exact_array(name, value)
     if exact.ndim > 1:
         raise ValueError(f"{name} must have one limit an axis, not shape {exact.shape}")
