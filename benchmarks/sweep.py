@@ -1,0 +1,79 @@
+"""A parameter sweep of easy 2-D integrals: `integrate_many` against loops over single calls."""
+
+import math
+
+import common
+import numpy as np
+import peers
+from numba import njit
+
+import pamirjit as pj
+from pamirjit.problems import Problem
+
+RTOL, TARGET = 1e-8, 10
+SQUARE = pj.Box.unit(2)
+
+
+@njit
+def bump(x, a, b):
+    return math.exp(-((a * x[0]) ** 2) - (b * x[1]) ** 2)
+
+
+def exact(a, b):
+    return math.pi / 4 * math.erf(a) * math.erf(b) / (a * b)
+
+
+def batch(workers):
+    def solve(rows):
+        result = pj.integrate_many(bump, SQUARE, rows, rtol=RTOL, workers=workers, progress=False)
+        return result.estimate, result.nfev, result.success
+
+    return solve
+
+
+def integrate_loop(rows):
+    results = [pj.integrate(bump, SQUARE, args=row, rtol=RTOL) for row in rows]
+    return zip(*((r.estimate, r.nfev, r.success) for r in results), strict=True)
+
+
+def cuhre_loop(rows):
+    problem = Problem("bump", bump, SQUARE, rows[0], exact(*rows[0]), frozenset(), RTOL, "a bump")
+    record = peers.pack(problem.args)
+    solve = peers.cuhre(problem, peers.PEERS["Cuhre"].max_eval, record)
+    outcomes = []
+    for row in rows:
+        record[0] = (0, *row)
+        outcomes.append(solve())
+    return zip(*outcomes, strict=True)
+
+
+def main():
+    parser = common.parser(__doc__)
+    parser.add_argument("--count", type=common.count, default=10_000, help="integrals")
+    count = parser.parse_args().count
+    common.heading(f"{count:,} integrals of exp(-(a x)^2 - (b y)^2), to {RTOL:g}")
+    rows = [tuple(row) for row in np.random.default_rng(0).uniform(0.5, 3.0, (count, 2)).tolist()]
+    values = np.array([exact(*row) for row in rows])
+    methods = {
+        "integrate_many, all cores": batch(-1),
+        "integrate_many, one thread": batch(1),
+        "a loop over integrate": integrate_loop,
+    }
+    if with_cuhre := peers.installed(["Cuhre"]):
+        methods["a loop over Cuhre"] = cuhre_loop
+    lines, times = [], []
+    for name, method in methods.items():
+        method(rows[:2])
+        seconds, (estimates, nfev, success) = common.best_time(lambda m=method: m(rows), budget=2)
+        right = np.sum(np.array(success) & (np.abs(estimates / values - 1) <= RTOL))
+        lines.append([name, common.duration(seconds), f"{np.mean(nfev):.0f}", f"{right:,}"])
+        times.append(seconds)
+    common.table(["Method", "Time", "Mean evaluations", "Converged and right"], lines)
+    if with_cuhre:
+        lead = times[-1] / times[0]
+        target = common.verdict(f"target {TARGET}x", lead >= TARGET)
+        print(f"integrate_many is {common.factor(lead)} as fast as Cuhre ({target}).\n")
+
+
+if __name__ == "__main__":
+    main()
