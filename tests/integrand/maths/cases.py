@@ -81,8 +81,9 @@ def arguments(name, count):
         yield from ([signed(*bits), signed(*bits)] for bits in [(-3, 3), (-60, 60), (-1074, 1023)])
 
     small, whole = [signed(-60, 0), signed(-1074, 0), flat(-1, 1)], signed(-1074, 1023)
+    edges = [flat(707, 711), flat(-747, -707)]
     ranges = {
-        "exp expm1 sinh cosh tanh": [*small, flat(-4, 4), flat(-45, 45), flat(-750, 712)],
+        "exp expm1 sinh cosh tanh": [*small, flat(-4, 4), flat(-45, 45), flat(-750, 712), *edges],
         "exp2": [*small, flat(-1080, 1025)],
         "log log2 log10 sqrt": [flat(0.5, 2), flat(0, 10), 1 + signed(-53, -1), abs(whole)],
         "log1p": [*small, flat(0, 10), sizes(-53, 0) - 1, abs(whole)],

@@ -90,19 +90,22 @@ def tanh(x: Vector) -> Vector:
 
 def _hyperbolic(x: Vector, sign: float) -> Vector:
     """(exp(x) + sign exp(-x)) / 2 = a cosh(r) + b sinh(r), for x >= 0."""
-    k, parts = _reduce(x)
+    k, parts = _reduce(where(x > RANGE_LIMIT, RANGE_LIMIT, x))
+    # Near overflow the falling term is nothing, so lowering k just scales the result.
+    large = x > NORMAL_LIMIT
+    k = k - where(large, _SHIFT, 0.0)
     rising, falling = power_of_two(k - 1.0), sign * power_of_two(-1.0 - k)
     a, b = rising + falling, rising - falling
     r = parts.hi + parts.lo
     z, squares = r * r, (0.0, REDUCED[1] ** 2)
     odd = muladd(r * z, horner(z, fit(sinh_tail, squares, 5)), parts.lo)
     even = z * horner(z, fit(cosh_tail, squares, 6))
-    return muladd(b, parts.hi, a) + muladd(a, even, b * odd)
+    return (muladd(b, parts.hi, a) + muladd(a, even, b * odd)) * where(large, 2.0**_SHIFT, 1.0)
 
 
 def sinh(x: Vector) -> Vector:
-    return libm_where(abs(x) > NORMAL_LIMIT, copysign(_hyperbolic(abs(x), -1.0), x), "sinh", x)
+    return copysign(_hyperbolic(abs(x), -1.0), x)
 
 
 def cosh(x: Vector) -> Vector:
-    return libm_where(abs(x) > NORMAL_LIMIT, _hyperbolic(abs(x), 1.0), "cosh", x)
+    return _hyperbolic(abs(x), 1.0)
