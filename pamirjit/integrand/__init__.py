@@ -1,7 +1,16 @@
 """From a user's function to a kernel that the engine calls through a C pointer."""
 
+from pamirjit.integrand.arguments import as_args
 from pamirjit.integrand.interpreted import InterpretedWarning
 from pamirjit.integrand.kernel import Integrand
-from pamirjit.integrand.preparation import as_args, prepare
+from pamirjit.integrand.limits import iterated_point, iterated_unit
+from pamirjit.integrand.preparation import prepare
 
-__all__ = ["Integrand", "InterpretedWarning", "as_args", "prepare"]
+__all__ = [
+    "Integrand",
+    "InterpretedWarning",
+    "as_args",
+    "iterated_point",
+    "iterated_unit",
+    "prepare",
+]

@@ -9,7 +9,7 @@ from numba import typeof
 
 from pamirjit.integrand.kernel import Rows
 
-_INT64 = range(-(2**63), 2**63)
+INT64 = range(-(2**63), 2**63)
 _SIMPLE = frozenset({float, complex, bool, np.float64})
 _REALS = frozenset({int, float, np.int64, np.float64})
 
@@ -58,7 +58,7 @@ def for_numba(value: Any) -> Any:
         return value
     if isinstance(value, tuple | list):
         return getattr(value, "_make", tuple)(map(for_numba, value))
-    return float(value) if type(value) is int and value not in _INT64 else in_double(value)
+    return float(value) if type(value) is int and value not in INT64 else in_double(value)
 
 
 def type_key(value: Any) -> Any:
@@ -67,7 +67,7 @@ def type_key(value: Any) -> Any:
     if kind in _SIMPLE:
         return kind
     if kind is int:
-        return int if value in _INT64 else float
+        return int if value in INT64 else float
     if isinstance(value, tuple | list):
         return kind, *map(type_key, value)
     if kind is np.ndarray:

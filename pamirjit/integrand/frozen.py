@@ -86,7 +86,7 @@ def _is_current(function: CPUDispatcher, overload: Any) -> bool:
     except NumbaError:
         return False
     [again] = fresh.overloads.values()
-    return _machine_code(again) == _machine_code(overload) and all(
+    return frozen_code(again) == frozen_code(overload) and all(
         is_current(now) for now in today.values() if isinstance(now, CPUDispatcher)
     )
 
@@ -115,7 +115,7 @@ def _is_same(then: Any, now: Any, overload: Any) -> bool:
     return then is now and (callable(now) or _is_fixed(now))
 
 
-def _machine_code(overload: Any) -> list[str]:
+def frozen_code(overload: Any) -> list[str]:
     """The function's LLVM code and constant arrays, without names that vary between compilations."""
     module = overload.library._get_module_for_linking()
     parts = [str(module.get_function(overload.fndesc.mangled_name))]

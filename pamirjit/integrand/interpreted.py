@@ -79,11 +79,12 @@ def _serve(respond: Callable[[Request], None], failures: Failures) -> Generator[
 
 def probe_value(call: Call) -> tuple[tuple[int, ...], bool]:
     """The shape of the function's value and whether it is complex, from a trial call."""
-    if call.probe is None:
+    point = call.probe and call.probe()
+    if point is None:
         return (), False
     # A batch whose length differs from dim and from the value's own axes exposes a transposition.
     count = _batch_probe_size(call.dim) if call.vectorized else 1
-    points = np.tile(np.asarray(call.probe(), dtype=float), (count, 1))
+    points = np.tile(np.asarray(point, dtype=float), (count, 1))
     # Only some rows of a sweep may be complex; a row that raises is reported when its turn comes.
     first = _values(call, points.copy(), call.rows[0])
     return first.shape[1:], first.dtype.kind == "c" or _any_complex_row(call, points)

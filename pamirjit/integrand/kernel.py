@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 Rows = Sequence[tuple[Any, ...]]
-Probe = Callable[[], np.ndarray] | None
+Probe = Callable[[], np.ndarray | None] | None
 Evaluate = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 
 WORD = 8
@@ -22,6 +22,10 @@ PADDING = 32
 VALUE_KINDS = "a float, a complex number, or a tuple or array of them"
 RETURNED_NONE = f"the integrand returned None (is a `return` missing?); expected {VALUE_KINDS}"
 CHANGED_SHAPE = "the integrand's value must have the same shape at every point and for all args"
+INTEGER_OVERFLOW = (
+    "an integer in the compiled integrand is not finite, needs more than 64 bits or has a negative "
+    "exponent; compute it as a float instead (1.0 * n, 2.0**n, np.floor(t))"
+)
 
 
 class Request(NamedTuple):
@@ -52,6 +56,7 @@ class Call(NamedTuple):
     probe: Probe
     vectorized: bool
     extended: bool
+    quiet: bool
 
 
 class Integrand:

@@ -1,13 +1,24 @@
 """Choose how to evaluate a function, and remember the choice."""
 
+import inspect
+import warnings
+from types import FunctionType
 from typing import Any
 
-from pamirjit.integrand.arguments import as_args, uniform_rows
-from pamirjit.integrand.interpreted import Interpreted
-from pamirjit.integrand.kernel import Call, Integrand, Probe
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaWarning
+from numba.core.registry import CPUDispatcher
 
-__all__ = ["as_args", "prepare"]
-_kernels: dict[Any, Any] = {}
+from pamirjit.integrand.arguments import in_double, uniform_rows
+from pamirjit.integrand.guards import Check, Trail
+from pamirjit.integrand.interpreted import Interpreted, InterpretedWarning
+from pamirjit.integrand.kernel import Call, Integrand, Probe, name_of
+from pamirjit.integrand.lanes.code import NeedsInterpreter
+from pamirjit.integrand.lanes.kernel import LaneKernel
+
+# Machine code is kept for this many functions, each with this many sets of types.
+_MAX_FUNCTIONS, _MAX_VERSIONS = 256, 16
+_kernels: dict[Any, tuple[Any, ...]] = {}
 
 
 def prepare(
@@ -21,18 +32,141 @@ def prepare(
     limits: Any = None,
     quiet: bool = False,
 ) -> Integrand:
-    """Bind `f` to its rows of arguments, as a kernel for the engine."""
+    """Bind `f` to its rows of arguments, as a kernel for the engine.
+
+    `probe` gives an interior point, should a trial call be needed to learn the value's shape; None
+    forbids that call. With `limits`, as `Iterated` takes them, the kernel and `probe` work on the
+    unit cube. `quiet` suppresses the warning about an interpreted function.
+    """
+    if type(rows) not in (list, tuple) or len(rows) != 1 or type(rows[0]) is not tuple:
+        rows = uniform_rows(rows)
+    call = Call(f, rows, dim, probe, vectorized, extended, quiet)
+    if limits is not None:
+        from pamirjit.integrand.iterated import Mapped
+
+        return Mapped(call, limits, _bind)
+    return _bind(call)
+
+
+def _bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
+    """`wrapped` lists the user's functions, if `call.f` is one of ours that calls them."""
+    identity = _identity(call.f) if wrapped is None else tuple(map(_identity, wrapped))
+    key = identity, call.dim, call.vectorized, call.extended
+    if len(call.rows) == 1:
+        kernel, checked = _kernel_for(key, call, call.rows[0])
+        return kernel.bind(call, [checked])
+    groups: dict[Any, dict[int, Any]] = {}
+    kernel = None
+    for index, row in enumerate(call.rows):
+        checked = kernel and kernel.check(call.f, row)
+        if checked is None:
+            kernel, checked = _kernel_for(key, call, row)
+        groups.setdefault(kernel, {})[index] = checked
+    parts = [
+        kernel.bind(call._replace(rows=[call.rows[i] for i in group]), list(group.values()))
+        for kernel, group in groups.items()
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    from pamirjit.integrand.routing import Routed
+
+    return Routed(call, parts, [list(group) for group in groups.values()])
+
+
+def _identity(f: Any) -> Any:
+    """What stays the same when a lambda, a closure or a partial is made anew."""
+    if type(f) is FunctionType:
+        return f.__code__
+    if type(f) is CPUDispatcher:
+        return f.py_func.__code__
+    inner = getattr(f, "func", None) or getattr(f, "__func__", None)
+    return type(f) if inner is None else _identity(inner)
+
+
+def _kernel_for(key: Any, call: Call, args: tuple[Any, ...]) -> tuple[Any, Any]:
+    """A kernel that is valid for the function as it is now, and the outcome of its check."""
+    f = call.f
+    for kernel in _kernels.get(key, ()):
+        if (checked := kernel.check(f, args)) is not None:
+            return kernel, checked
+    _check_call(call, args)
+    with global_compiler_lock:
+        kernel = _compile(call._replace(rows=[args]))
+        _kernels[key] = (kernel, *_kernels.pop(key, ()))[:_MAX_VERSIONS]
+        if len(_kernels) > _MAX_FUNCTIONS:
+            del _kernels[next(iter(_kernels))]
+    checked = kernel.check(f, args)
+    if checked is None:
+        kernel = _Uncompiled("what it reads changes each time that it is read", Trail(f, args))
+    return kernel, checked
+
+
+def _check_call(call: Call, args: tuple[Any, ...]) -> None:
+    if not callable(call.f):
+        raise TypeError(f"f must be a function f(x, *args); got {call.f!r}")
+    if call.vectorized and call.extended:
+        raise ValueError('precision="double-double" needs a pointwise f; got vectorized=True')
+    try:
+        signature = inspect.signature(getattr(call.f, "py_func", call.f), follow_wrapped=False)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind(None, *args)
+    except TypeError as error:
+        raise TypeError(
+            f"{name_of(call.f)}{signature} cannot be called as f(x, *args) with {len(args)} args "
+            f"({error}). The point x comes as one array: write f(x) and use x[0], x[1], ..., "
+            "and pass any other parameters in `args`"
+        ) from None
+
+
+def _compile(call: Call) -> Any:
+    trail = Trail(call.f, call.rows[0])
+    if call.vectorized and not isinstance(call.f, CPUDispatcher):
+        trail.f.pin_type()
+        return _Uncompiled(None, trail)
+    if not call.vectorized:
+        try:
+            return LaneKernel(call, trail)
+        except Exception as error:
+            if call.extended:
+                raise TypeError(
+                    f'{name_of(call.f)} cannot run with precision="double-double": {_reason(error)}'
+                ) from error
+            if isinstance(error, NeedsInterpreter):
+                return _Uncompiled(str(error), trail)
     from pamirjit.integrand.scalar import ScalarKernel
 
-    if extended or limits:
-        raise NotImplementedError
-    call = Call(f, uniform_rows(rows), dim, probe, vectorized, extended)
-    if vectorized:
-        return Interpreted(call)
-    kernel = _kernels.get((f, dim))
-    if kernel is None or kernel.check(f, call.rows[0]) is None:
-        try:
-            kernel = _kernels[f, dim] = ScalarKernel(call)
-        except Exception:
-            return Interpreted(call)
-    return kernel.bind(call, [])
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NumbaWarning)
+            return ScalarKernel(call, trail)
+    except Exception as error:
+        return _Uncompiled(None if call.vectorized else _reason(error), trail)
+
+
+def _reason(error: Exception) -> str:
+    """The telling line of an error, which from Numba may run to pages."""
+    lines = [line.strip() for line in str(error).splitlines()]
+    telling = [line for line in lines if line and "Failed in nopython mode" not in line]
+    return " ".join(telling[:1]).rstrip(".") or type(error).__name__
+
+
+class _Uncompiled:
+    """The decision to interpret a function, which is right whatever changes in it."""
+
+    def __init__(self, reason: str | None, trail: Trail) -> None:
+        self.reason = reason
+        self.check: Check = trail.finish()
+
+    def bind(self, call: Call, checked: list[Any]) -> Integrand:
+        integrand = Interpreted(call._replace(rows=in_double(call.rows)))
+        integrand.call = call
+        if self.reason is not None and not call.quiet:
+            warnings.warn(
+                f"{name_of(call.f)} could not be compiled ({self.reason}), so it is interpreted",
+                InterpretedWarning,
+                stacklevel=2,
+            )
+            self.reason = None
+        return integrand

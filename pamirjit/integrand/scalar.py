@@ -36,8 +36,7 @@ _BATCH_SHAPE = (
 class ScalarKernel:
     """Machine code for one function and one set of argument types."""
 
-    def __init__(self, call: Call) -> None:
-        trail = Trail(call.f, call.rows[0])
+    def __init__(self, call: Call, trail: Trail) -> None:
         self.entry = Cloner().entry(trail.f, len(call.rows[0]))
         trail.args.pin_result(type_key)
         self.check = trail.finish("args")

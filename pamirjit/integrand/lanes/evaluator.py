@@ -1,0 +1,310 @@
+"""What a function's statements and calls mean on lanes."""
+
+import inspect
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba.core import ir, types
+from numba.core.registry import CPUDispatcher
+
+from pamirjit.integrand.cloning import declared_signatures
+from pamirjit.integrand.frozen import is_current
+from pamirjit.integrand.kernel import RETURNED_NONE
+from pamirjit.integrand.lanes import indexing, library, sequences
+from pamirjit.integrand.lanes.arrays import Array, Items
+from pamirjit.integrand.lanes.captures import Captures, Getter, Outer
+from pamirjit.integrand.lanes.code import Code, Unsupported
+from pamirjit.integrand.lanes.flow import RESULT, Cursor, Flow, Upcoming, Values
+from pamirjit.integrand.lanes.functions import Function, local_function, outer_function
+from pamirjit.integrand.lanes.graph import UNRESOLVED, graph_of
+from pamirjit.integrand.lanes.library import Method
+from pamirjit.integrand.lanes.numbers import compare, pinned
+from pamirjit.integrand.lanes.sequences import Step, Stream
+
+_MAX_DEPTH = 24
+
+
+@dataclass(eq=False)
+class LocalList:
+    """A list that the function made. Its contents are a tuple."""
+
+    iterated: bool = False
+
+
+class Frame(Flow):
+    """One call of a function, which is inlined."""
+
+    function: Function
+    arguments: list[Any]
+    step: Any
+
+    def __init__(self, code: Code, captures: Captures, caller: "Frame | None" = None) -> None:
+        self.code, self.captures, self.values = code, captures, {}
+        self.depth: int = caller.depth + 1 if caller else 0
+        self._closures: list[Function] = []
+
+    def call(self, callee: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
+        if isinstance(callee, Method):
+            return self.call(callee.function, [callee.owner, *args], keywords)
+        if isinstance(callee, Outer):
+            return self._call_outer(callee, args, keywords)
+        if isinstance(callee, Function):
+            self._store_formulas(*args, *keywords.values())
+            if callee.code.co_flags & inspect.CO_GENERATOR:
+                return Stream(partial(self._inline, callee, args, keywords))
+            return self._inline(callee, args, keywords)
+        if callee is list.append:
+            return self._change_list(args[0], (*self._contents(args[0]), _stored(args[1])))
+        if callee in sequences.ITERATORS:
+            self._note_iteration(*args)
+        keywords = {key: self.plain(value) for key, value in keywords.items()}
+        return self._local(library.call(self.code, callee, *map(self.plain, args), **keywords))
+
+    def _call_outer(self, callee: Outer, args: list[Any], keywords: dict[str, Any]) -> Any:
+        seen, load = callee.seen, partial(self.captures.load, steady=callee.steady)
+        if isinstance(seen.value, FunctionType | CPUDispatcher):
+            inner = outer_function(self.captures, callee)
+        elif isinstance(seen.value, MethodType):
+            inner = Method(load(seen.attribute("__func__")), load(seen.attribute("__self__")))
+        elif type(seen.value) is partial:
+            inner = load(seen.attribute("func"))
+            args = [*map(load, seen.attribute("args").items()), *args]
+            bound = seen.attribute("keywords").keywords()
+            keywords = {key: load(item) for key, item in bound.items()} | keywords
+        elif isinstance(seen.value.__call__, MethodType) and not isinstance(seen.value, type):
+            inner = Method(load(seen.through(type).attribute("__call__")), callee)
+        else:
+            raise Unsupported(f"it calls {seen.value!r}")
+        return self.call(inner, args, keywords)
+
+    def _inline(
+        self,
+        function: Function,
+        args: list[Any],
+        keywords: dict[str, Any],
+        step: Step | None = None,
+        start: Any = None,
+    ) -> Any:
+        """Run a function; or a generator, with `step` to combine what it yields."""
+        if self.depth > _MAX_DEPTH:
+            raise Unsupported("it is recursive")
+        frame = Frame(self.code, self.captures, self)
+        frame.function, frame.graph, frame.step = function, graph_of(function.code), step
+        frame.builds_list = step is sequences.append or frame.graph.appends
+        with self.code.setting(jitted=function.jitted or self.code.jitted):
+            frame.arguments = function.bind(self.code, args, keywords)
+            contents = {key: v for key, v in self.values.items() if not isinstance(key, str)}
+            final = frame.run(contents | {RESULT: start} if step else contents)
+            result = function.cast_result(self.code, final[RESULT])
+        variables = {key: value for key, value in self.values.items() if isinstance(key, str)}
+        self.values = variables | {key: v for key, v in final.items() if not isinstance(key, str)}
+        return result
+
+    def execute(self, block: ir.Block) -> Any:
+        code, last = self.code, block.terminator
+        code.statements += len(block.body)
+        if code.statements > code.deadline:
+            raise Unsupported("it is too long")
+        if isinstance(last, ir.Raise):
+            code.fail(None)  # The interpreter will run this block, message and all.
+        for statement in block.body[:-1]:
+            self._statement(statement)
+        self._store_formulas()
+        if isinstance(last, ir.Return) and self.step is None:
+            self.values[RESULT] = result = self._read(last.value)
+            if result is None and self.depth == 1:
+                code.fail(TypeError(RETURNED_NONE))
+        return self._read(last.cond) if isinstance(last, ir.Branch) else None
+
+    def _statement(self, statement: Any) -> None:
+        if isinstance(statement, ir.Assign):
+            self._assign(statement.target.name, self._evaluate(statement.value))
+        elif isinstance(statement, ir.SetItem):
+            target, key, value = map(
+                self._read, (statement.target, statement.index, statement.value)
+            )
+            self._store_formulas()
+            if isinstance(target, LocalList):
+                items = list(self._contents(target))
+                items[operator.index(pinned(key))] = _stored(value)
+                self._change_list(target, tuple(items))
+            else:
+                indexing.set_item(self.code, target, key, self.plain(value))
+        elif not isinstance(statement, ir.Del):
+            raise Unsupported(f"it has the statement `{statement}`")
+
+    def _assign(self, name: str, value: Any) -> None:
+        if name not in self.graph.passing:
+            if isinstance(value, Stream) or getattr(value, "single_use", False):
+                raise Unsupported("it keeps an iterator for later")
+            _stored(value)
+        for closure in self._closures:
+            closure.forget(name)
+        self.values[name] = value
+
+    def _read(self, variable: ir.Var) -> Any:
+        if variable.name not in self.values:
+            raise Unsupported(f"the variable {variable.name} may be unset")
+        value = self.values[variable.name]
+        if variable.name in self.graph.passing and _is_formula(value):
+            del self.values[variable.name]
+        return value
+
+    def _store_formulas(self, *others: Any) -> None:
+        """Memory may be about to change, or a block to end."""
+        for value in (*self.values.values(), *others):
+            _stored(value)
+
+    def _evaluate(self, value: Any) -> Any:
+        if isinstance(value, ir.Var):
+            return self._read(value)
+        if isinstance(value, ir.Arg):
+            return self.arguments[value.index]
+        if isinstance(value, ir.Const | ir.Global | ir.FreeVar):
+            return self.function.lookup(value.name) if value.value is UNRESOLVED else value.value
+        if isinstance(value, ir.Yield):
+            total = self.step(self.code, self.values[RESULT], self.plain(self._read(value.value)))
+            self.values[RESULT] = _stored(total)
+            return None
+        handler = getattr(self, f"_on_{value.op}", None)
+        if handler is None:
+            raise Unsupported(f"it has the expression `{value}`")
+        return handler(value)
+
+    def plain(self, value: Any) -> Any:
+        """The value as the library takes it, with a list's present contents in place of it."""
+        if isinstance(value, LocalList):
+            return [self.plain(item) for item in self._contents(value)]
+        if type(value) is tuple:
+            return tuple(map(self.plain, value))
+        return value
+
+    def _local(self, value: Any) -> Any:
+        if type(value) is not list:
+            return value
+        self.values[handle := LocalList()] = tuple(value)
+        return handle
+
+    def _contents(self, handle: Any) -> Any:
+        if handle not in self.values:
+            raise Unsupported("the length of a list depends on the path taken")
+        return self.values[handle]
+
+    def _change_list(self, handle: LocalList, items: tuple[Any, ...]) -> None:
+        if handle.iterated:
+            raise Unsupported("it changes a list over which it has iterated")
+        self.values[handle] = items
+
+    def _note_iteration(self, *iterables: Any) -> None:
+        for iterable in iterables:
+            if isinstance(iterable, LocalList):
+                iterable.iterated = True
+
+    def _on_cast(self, expression: ir.Expr) -> Any:
+        return self._read(expression.value)
+
+    def _on_unary(self, expression: ir.Expr) -> Any:
+        return self.call(expression.fn, [self._read(expression.value)], {})
+
+    def _on_binop(self, expression: ir.Expr) -> Any:
+        return self.call(
+            expression.fn, [self._read(expression.lhs), self._read(expression.rhs)], {}
+        )
+
+    def _on_inplace_binop(self, expression: ir.Expr) -> Any:
+        target, operand = self._read(expression.lhs), self._read(expression.rhs)
+        if isinstance(target, list | LocalList | Items):
+            raise Unsupported("it changes a list in place")
+        if not isinstance(target, Array):
+            return self.call(expression.immutable_fn, [target, operand], {})
+        self._store_formulas()
+        return library.update(self.code, expression.immutable_fn, target, self.plain(operand))
+
+    def _on_call(self, expression: ir.Expr) -> Any:
+        callee, args = self._read(expression.func), list(map(self._read, expression.args))
+        if expression.vararg is not None:
+            args += sequences.written_out(self.code, self.plain(self._read(expression.vararg)))
+        if expression.varkwarg is not None:
+            raise Unsupported("it passes **keywords")
+        return self.call(callee, args, {key: self._read(item) for key, item in expression.kws})
+
+    def _on_getattr(self, expression: ir.Expr) -> Any:
+        owner, name = self._read(expression.value), expression.attr
+        if isinstance(owner, Outer):
+            value = self.captures.attribute(owner, name)
+            return self.call(value.method, [], {}) if isinstance(value, Getter) else value
+        if isinstance(owner, ModuleType):
+            return getattr(owner, name)
+        if isinstance(owner, LocalList) and name == "append":
+            return Method(list.append, owner)
+        return library.attribute(self.code, owner, name)
+
+    def _on_getitem(self, expression: ir.Expr) -> Any:
+        container, key = self._read(expression.value), self.plain(self._read(expression.index))
+        if isinstance(container, Outer) and type(container.seen.value) is dict:
+            if not isinstance(key := pinned(key), str | int):
+                raise Unsupported("a dict has a key other than a string or an integer")
+            return self.captures.load(container.seen.item(key), container.steady)
+        if isinstance(container, LocalList):
+            item = indexing.get_item(self.code, list(self._contents(container)), key)
+            return self._local(item) if isinstance(key, slice) else item
+        return indexing.get_item(self.code, container, key)
+
+    def _on_static_getitem(self, expression: ir.Expr) -> Any:
+        return indexing.get_item(self.code, self._read(expression.value), expression.index)
+
+    def _on_build_tuple(self, expression: ir.Expr) -> Any:
+        return tuple(_stored(self._read(item)) for item in expression.items)
+
+    def _on_build_list(self, expression: ir.Expr) -> Any:
+        return self._local(list(self._on_build_tuple(expression)))
+
+    def _on_exhaust_iter(self, expression: ir.Expr) -> Any:
+        value = self._read(expression.value)
+        value = self._contents(value) if isinstance(value, LocalList) else value
+        return sequences.unpack(self.code, value, expression.count)
+
+    def _on_getiter(self, expression: ir.Expr) -> Any:
+        value = self._read(expression.value)
+        if isinstance(value, Cursor):
+            return value
+        self._note_iteration(value)
+        value = self._contents(value) if isinstance(value, LocalList) else value
+        self.values[cursor := Cursor(sequences.as_items(self.code, value))] = 0
+        return cursor
+
+    def _on_iternext(self, expression: ir.Expr) -> Any:
+        cursor = self._read(expression.value)
+        index = self._contents(cursor)
+        self.values[cursor] = index + 1
+        return Upcoming(cursor.items, index), compare(self.code, "<", index, cursor.items.length)
+
+    def _on_pair_first(self, expression: ir.Expr) -> Any:
+        return self._read(expression.value)[0]
+
+    def _on_pair_second(self, expression: ir.Expr) -> Any:
+        return self._read(expression.value)[1]
+
+    def _on_make_function(self, expression: ir.Expr) -> Any:
+        cells = () if expression.closure is None else self._read(expression.closure)
+        given = expression.defaults
+        defaults = self._read(given) if isinstance(given, ir.Var) else map(self._read, given or ())
+        closure = local_function(self.function, expression.code, cells, tuple(defaults))
+        self._closures.append(closure)
+        return closure
+
+
+def _is_formula(value: Any) -> bool:
+    value = value.owner if isinstance(value, Method) else value
+    return isinstance(value, Array) and value.is_formula
+
+
+def _stored(value: Any) -> Any:
+    if _is_formula(value):
+        (value.owner if isinstance(value, Method) else value).stored()
+    return value

@@ -1,0 +1,75 @@
+"""A function's basic blocks, from Numba's front end, and the order in which to visit them."""
+
+import dis
+from collections import Counter
+from functools import lru_cache
+from types import CellType, CodeType, FunctionType
+from typing import Any
+
+from numba.core import analysis, ir
+from numba.core.compiler import run_frontend
+
+from pamirjit.integrand.lanes.code import Unsupported
+from pamirjit.integrand.references import catches_exceptions, outer_names
+
+# The label of a block, after all others, to which every `return` goes.
+EXIT = -1
+# The value of every global in the blocks, which are shared by all functions with this code.
+UNRESOLVED = object()
+
+
+class Graph:
+    def __init__(self, code: CodeType) -> None:
+        if catches_exceptions(code):
+            raise Unsupported("it has a `try` or a `with`")
+        for step in dis.get_instructions(code):
+            if step.opname == "STORE_DEREF" and step.argval in code.co_freevars:
+                raise Unsupported("it assigns to a variable of an outer function")
+        namespace = dict.fromkeys(outer_names(code), UNRESOLVED)
+        cells = tuple(CellType(UNRESOLVED) for _ in code.co_freevars)
+        self.blocks = run_frontend(FunctionType(code, namespace, closure=cells)).blocks
+        flow = analysis.compute_cfg_from_blocks(self.blocks)
+        uses = analysis.compute_use_defs(self.blocks)
+        self.live = analysis.compute_live_map(flow, self.blocks, uses.usemap, uses.defmap)
+        self.order: list[int] = flow.topo_order()
+        self.loops = {header: frozenset(loop.body) for header, loop in flow.loops().items()}
+        steps = (step for block in self.blocks.values() for step in block.find_exprs("getattr"))
+        self.appends = any(step.attr == "append" for step in steps)
+        # Variables whose value goes straight into one operation.
+        mentions = Counter(
+            variable.name
+            for block in self.blocks.values()
+            for statement in block.body
+            for variable in _variables(statement)
+        )
+        crossing = set().union(*self.live.values())
+        self.passing = {n for n, k in mentions.items() if k <= 2 and n[0] == "$"} - crossing
+
+    def successors(self, label: int) -> list[int]:
+        terminator = self.blocks[label].terminator
+        return [EXIT] if isinstance(terminator, ir.Return) else terminator.get_targets()
+
+    def iterator_of(self, header: int) -> str | None:
+        """The variable that holds the iterator, if this loop is a `for`."""
+        return next((step.value.name for step in self.blocks[header].find_exprs("iternext")), None)
+
+    def arms(self, branch: int) -> tuple[frozenset[int], int] | None:
+        """The blocks between a branch and the one where its paths meet again; and that one."""
+        passed = self.order[: self.order.index(branch) + 1]
+        frontier, between = set(self.successors(branch)), set()
+        for label in self.order[len(passed) :]:
+            if label in frontier and len(frontier) > 1:
+                between.add(label)
+                frontier = frontier.union(self.successors(label)) - between
+        return (frozenset(between), frontier.pop()) if len(frontier) == 1 else None
+
+
+def _variables(statement: Any) -> list[Any]:
+    if isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Var):
+        return [statement.target, statement.value]
+    return statement.list_vars()
+
+
+@lru_cache(maxsize=256)
+def graph_of(code: CodeType) -> Graph:
+    return Graph(code)

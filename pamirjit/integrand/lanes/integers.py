@@ -1,0 +1,78 @@
+"""Integer arithmetic: Python's in a plain function, and Numba's 64 bits in a jitted one."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from pamirjit.integrand.kernel import INTEGER_OVERFLOW
+from pamirjit.integrand.lanes.code import DOUBLE, INT, Code, type_like
+from pamirjit.integrand.lanes.numbers import (
+    Int,
+    Mask,
+    Real,
+    class_of,
+    compare,
+    convert,
+    require,
+    select,
+)
+
+_BITWISE = {operator.and_: "and_", operator.or_: "or_", operator.xor: "xor"}
+OPERATORS = (*_BITWISE, operator.lshift, operator.rshift)
+
+
+def binary(code: Code, operation: Callable[..., Any], a: Any, b: Any) -> Any:
+    """Any operator but true division and powers."""
+    if operation in (operator.floordiv, operator.mod):
+        require(code, compare(code, "!=", b, 0), ZeroDivisionError("integer division by zero"))
+    if isinstance(a, int) and isinstance(b, int):
+        return wrapped(code, operation(a, b))
+    if operation in _BITWISE and class_of(a, b) is Mask:
+        return operation(a, b)
+    return _emit(code, operation, convert(code, a, Int), convert(code, b, Int)).derived(
+        operation, a, b
+    )
+
+
+def wrapped(code: Code, value: int) -> int:
+    return (value + 2**63) % 2**64 - 2**63 if code.jitted and type(value) is int else value
+
+
+def _emit(code: Code, operation: Callable[..., Any], a: Int, b: Int) -> Int:
+    if operation in _BITWISE:
+        return a.emit(_BITWISE[operation], b)
+    if operation in (operator.floordiv, operator.mod):
+        return _divided(code, a, b)[operation is operator.mod]
+    if operation in (operator.lshift, operator.rshift):
+        fits = compare(code, ">=", b, 0) & compare(code, "<", b, 64)
+        require(code, fits, OverflowError(INTEGER_OVERFLOW))
+        if operation is operator.rshift:
+            return a.emit("ashr", b)
+        operation, b = operator.mul, convert(code, 1, Int).emit("shl", b)
+    if operation is operator.mul and not code.jitted:
+        rough = [code.builder.sitofp(n.value, type_like(n.value, DOUBLE)) for n in (a, b)]
+        product = code.builder.fmul(*code.matched(*rough))
+        _require_fits(Real(code, *[product] * (1 + code.extended)))
+    return operation(a, b)
+
+
+def _divided(code: Code, a: Int, b: Int) -> tuple[Int, Int]:
+    """Quotient and remainder, rounded down."""
+    negating = compare(code, "==", b, -1)  # The processor traps on -2**63 / -1.
+    quotient = select(code, negating, -a, a).emit("sdiv", select(code, negating, 1, b))
+    rest = a - quotient * b
+    beyond = compare(code, "!=", rest, 0) & compare(code, "<", rest.emit("xor", b), 0)
+    return quotient - beyond, select(code, beyond, rest + b, rest)
+
+
+def _require_fits(value: Real) -> None:
+    fits = compare(value.code, "<", abs(value), 2.0**63)
+    require(value.code, fits, OverflowError(INTEGER_OVERFLOW))
+
+
+def from_whole(value: Real) -> Int:
+    """A whole real number as an integer."""
+    code = value.code
+    _require_fits(value)
+    words = [Int(code, code.builder.fptosi(word, type_like(word, INT))) for word in value.parts]
+    return sum(words[1:], words[0])

@@ -1,0 +1,67 @@
+"""Integrands that run on SIMD lanes."""
+
+import copy
+from array import array
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pamirjit.integrand.arguments import in_double
+from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.kernel import WORD, Call, Integrand
+from pamirjit.integrand.lanes.captures import Captures
+from pamirjit.integrand.lanes.code import Code, DeadEnd
+from pamirjit.integrand.lanes.driver import Driver
+from pamirjit.integrand.lanes.evaluator import Frame
+from pamirjit.integrand.lanes.machine import MachineCode, lane_count
+from pamirjit.integrand.lanes.routines import choose_inlining
+
+
+class LaneKernel:
+    """Machine code for a function, valid for as long as `check` passes."""
+
+    def __init__(self, call: Call, trail: Trail) -> None:
+        code = Code(lane_count(call.extended), call.extended)
+        driver = Driver(code)
+        captures = Captures(code, trail, call.dim, driver.record)
+        frame = Frame(code, captures)
+        x = driver.begin(call.dim)
+        args = [captures.load(item, steady=False) for item in trail.args.items()]
+        self.shape: tuple[int, ...] = ()
+        self.is_complex = False
+        with suppress(DeadEnd):
+            result = frame.call(captures.load(trail.f, steady=True), [x, *args], {})
+            self.shape, self.is_complex = driver.deliver(frame.plain(result))
+        driver.finish(captures.record_size)
+        choose_inlining(code.module)
+        self.machine_code = MachineCode(code.module)
+        self.errors, self.record_size = code.errors, captures.record_size
+        self.check = captures.check()
+
+    def bind(self, call: Call, checked: list[Any]) -> Integrand:
+        return Lanes(self, call, checked)
+
+
+class Lanes(Integrand):
+    """A `LaneKernel` with a record for each row."""
+
+    evaluator = "simd"
+
+    def __init__(self, kernel: LaneKernel, call: Call, checked: list[Any]) -> None:
+        self.call, self._kernel, self._arrays = call, kernel, checked
+        self.address = kernel.machine_code.address
+        self.shape, self.is_complex = kernel.shape, kernel.is_complex
+        records = checked[0][0] if len(checked) == 1 else b"".join([row[0] for row in checked])
+        self._records = array("q", records)
+        self.args_address = self._records.buffer_info()[0]
+
+    def reraise(self, points: np.ndarray, row: int) -> NoReturn:
+        error = self._kernel.errors[self._records[row * self._kernel.record_size // WORD] - 1]
+        if error is not None:
+            raise copy.copy(error)
+        f, args = getattr(self.call.f, "py_func", self.call.f), in_double(self.call.rows[row])
+        with np.errstate(all="ignore"):
+            for x in np.array(points, dtype=float, order="C"):
+                f(x[: self.call.dim], *args)
+        raise RuntimeError("the integrand reached a `raise`, but not when it was called again")

@@ -1,0 +1,126 @@
+"""All the operators, functions and attributes that have a form on lanes."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pamirjit.integrand.kernel import name_of
+from pamirjit.integrand.lanes import creation, reductions, scalars, sequences, ufuncs
+from pamirjit.integrand.lanes.arrays import Array
+from pamirjit.integrand.lanes.code import Code, Unsupported
+from pamirjit.integrand.lanes.indexing import assign
+from pamirjit.integrand.lanes.numbers import TOWER, is_number, pinned, truth
+
+
+@dataclass
+class Method:
+    """A function with its first argument."""
+
+    function: Any
+    owner: Any
+
+
+_METHOD_NAMES = "all any conj conjugate copy cumprod cumsum dot max mean min prod std sum var clip"
+_METHODS = {name: getattr(np, name) for name in _METHOD_NAMES.split()} | {
+    "astype": np.array,
+    "item": np.ndarray.item,
+}
+_PROPERTIES = {
+    "shape": np.shape,
+    "size": np.size,
+    "ndim": np.ndim,
+    "dtype": np.result_type,
+    "T": np.transpose,
+    "real": np.real,
+    "imag": np.imag,
+}
+
+
+def attribute(code: Code, value: Any, name: str) -> Any:
+    if isinstance(value, Array) or is_number(value):
+        if name in _METHODS:
+            return Method(_METHODS[name], value)
+        if name in _PROPERTIES:
+            return call(code, _PROPERTIES[name], value)
+    elif name in getattr(value, "_fields", ()):
+        return getattr(value, name)
+    raise Unsupported(f"it uses the attribute .{name}")
+
+
+def condition(code: Code, value: Any) -> Any:
+    """``bool(value)``"""
+    if value is None or isinstance(value, str | list | tuple):
+        return bool(value)
+    return truth(code, _item(code, value))
+
+
+def _item(code: Code, value: Any) -> Any:
+    if not isinstance(value, Array):
+        return value
+    if pinned(value.size) != 1:
+        raise Unsupported("an array is used as one number")
+    return value.get((0,) * len(value.shape))
+
+
+def _is(code: Code, a: Any, b: Any) -> bool:
+    if a is not None and b is not None and not (isinstance(a, bool) and isinstance(b, bool)):
+        raise Unsupported("it compares identities")
+    return a is b
+
+
+def binary(code: Code, operation: Callable[..., Any], a: Any, b: Any) -> Any:
+    if operation not in ufuncs.OPERATORS:
+        return call(code, operation, a, b)
+    if is_number(a) and is_number(b):
+        return scalars.binary(operation, code, a, b)
+    if isinstance(a, Array) or isinstance(b, Array):
+        return ufuncs.OPERATORS[operation](code, a, b)
+    if operation is operator.add and isinstance(a, tuple | list):
+        return a + b
+    if operation is operator.mul and isinstance(a, tuple | list):
+        return a * pinned(b)
+    if operation in (operator.eq, operator.ne) and (_is_constant(a) and _is_constant(b)):
+        return operation(a, b)
+    raise Unsupported(f"it applies {operation.__name__} to a {type(a).__name__.lower()}")
+
+
+def _is_constant(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return value is None or isinstance(value, str | int | float | np.dtype)
+
+
+def update(code: Code, operation: Callable[..., Any], array: Array, operand: Any) -> Array:
+    """``array += operand`` and the like."""
+    code.require_real_path()
+    result = binary(code, operation, array.stored(), operand)
+    if TOWER.index(result.kind.cls) > TOWER.index(array.kind.cls):
+        raise Unsupported("an operation in place would change an array's type")
+    assign(array, result)
+    return array
+
+
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    **scalars.FUNCTIONS,
+    **ufuncs.FUNCTIONS,
+    **reductions.FUNCTIONS,
+    **sequences.FUNCTIONS,
+    **creation.FUNCTIONS,
+    **{op: lambda code, a, b, op=op: binary(code, op, a, b) for op in scalars.BINARY},
+    bool: condition,
+    np.ndarray.item: _item,
+    pow: lambda code, a, b: binary(code, operator.pow, a, b),
+    operator.not_: lambda code, value: condition(code, value) ^ True,
+    operator.is_: _is,
+    operator.is_not: lambda code, a, b: not _is(code, a, b),
+}
+
+
+def call(code: Code, function: Any, /, *args: Any, **keywords: Any) -> Any:
+    if function not in _FUNCTIONS:
+        precision = "double-double" if code.extended else "vector"
+        raise Unsupported(f"{name_of(function)} has no {precision} version")
+    return _FUNCTIONS[function](code, *args, **keywords)

@@ -1,0 +1,141 @@
+"""The map from the open unit cube to a domain with variable limits.
+
+It is written as an ordinary integrand, so it is compiled, or interpreted, like any other.
+"""
+
+import inspect
+import math
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pamirjit.integrand.arguments import as_args, in_double
+from pamirjit.integrand.kernel import name_of
+
+Limits = Sequence[tuple[Any, Any]]
+
+# end + |end| * spacing rounds to the next number after end: just over half a unit in the last place.
+_DOUBLE_SPACING = 2.0**-53 + 2.0**-105
+_EXTENDED_SPACING = 2.0**-104
+_SMALLEST = sys.float_info.min
+
+
+def _stretched(u: float, lo: float, hi: float) -> tuple[float, float]:
+    """x(u) and dx/du, where x runs from lo to hi."""
+    v = 1.0 - u
+    if math.isinf(lo) and math.isinf(hi):
+        sign = math.copysign(1.0, hi)
+        return sign * (u - v) / (u * v), sign * (1.0 / (u * u) + 1.0 / (v * v))
+    if math.isinf(hi):
+        sign = math.copysign(1.0, hi)
+        return lo + sign * u / v, sign / (v * v)
+    if math.isinf(lo):
+        sign = math.copysign(1.0, lo)
+        return hi + sign * v / u, -sign / (u * u)
+    width = hi - lo
+    return (lo + u * width if u < 0.5 else hi - v * width), width
+
+
+def _inside(u: float, lo: float, hi: float, spacing: float) -> tuple[float, float]:
+    """`_stretched`, with x strictly between the limits; dx/du is 0 if no number lies there."""
+    x, slope = _stretched(u, lo, hi)
+    low, high = min(lo, hi), max(lo, hi)
+    if x <= low:
+        x = low + max(abs(low) * spacing, _SMALLEST)
+    if x >= high:
+        x = high - max(abs(high) * spacing, _SMALLEST)
+    if math.isnan(lo) or math.isnan(hi):
+        return x, math.nan
+    return x, (slope if low < x < high else 0.0)
+
+
+def _bound(limit: Any, args: tuple[Any, ...]) -> Callable[..., float]:
+    """A limit of any kind as a function of (x, args)."""
+    if not callable(limit):
+        return lambda x, args: float(limit)
+    if args and _accepts(limit, args):
+        return lambda x, args: float(np.asarray(limit(x.copy(), *args)).item())
+    if not _accepts(limit, ()):
+        raise TypeError(
+            f"the limit {name_of(limit)} must be callable as limit(x) or limit(x, *args), with "
+            f"the earlier coordinates in one array x; there are {len(args)} args"
+        )
+    return lambda x, args: float(np.asarray(limit(x.copy())).item())
+
+
+def _accepts(limit: Any, args: tuple[Any, ...]) -> bool:
+    try:
+        inspect.signature(getattr(limit, "py_func", limit)).bind(None, *args)
+    except ValueError:  # A builtin without a signature.
+        return not args
+    except TypeError:
+        return False
+    return True
+
+
+def _start(u: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
+    return np.ones(len(u) + 1)
+
+
+def _next_axis(earlier: Any, axis: int, lo: Any, hi: Any, spacing: float) -> Any:
+    def place(u: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
+        y = earlier(u, args)
+        if abs(y[-1]) > 0.0:
+            y[axis], slope = _inside(u[axis], lo(y[:axis], args), hi(y[:axis], args), spacing)
+            y[-1] *= slope
+        return y
+
+    return place
+
+
+def locator(limits: Limits, args: tuple[Any, ...], extended: bool = False) -> Any:
+    """A function of (u, *args) that gives the coordinates of x and, after them, the Jacobian."""
+    place = _start
+    spacing = _EXTENDED_SPACING if extended else _DOUBLE_SPACING
+    for axis, (lo, hi) in enumerate(limits):
+        place = _next_axis(place, axis, _bound(lo, args), _bound(hi, args), spacing)
+
+    def locate(u: np.ndarray, *args: Any) -> np.ndarray:
+        return place(u, args)
+
+    locate.__name__ = "a limit of the domain"
+    return locate
+
+
+def located(limits: Limits, u: Any, args: Any) -> np.ndarray:
+    """What `locator` gives, worked out by the interpreter."""
+    args = in_double(as_args(args))
+    with np.errstate(all="ignore"):
+        return locator(limits, args)(np.array(u, dtype=float), *args)
+
+
+def iterated_point(limits: Limits, u: Any, args: Any = ()) -> np.ndarray:
+    """The point of the domain for a point u of the unit cube."""
+    return located(limits, u, args)[:-1]
+
+
+def iterated_unit(limits: Limits, x: Any, args: Any = ()) -> np.ndarray:
+    """The inverse of `iterated_point`. A point beyond the limits falls outside the unit cube."""
+    x, args = np.array(x, dtype=float), in_double(as_args(args))
+    with np.errstate(all="ignore"):
+        ends = [[_bound(end, args)(x[:d], args) for end in pair] for d, pair in enumerate(limits)]
+        return np.array([_shrunk(t, lo, hi) for t, (lo, hi) in zip(x, ends, strict=True)])
+
+
+def _shrunk(x: float, lo: float, hi: float) -> float:
+    if lo == hi:
+        return 0.5 if x == lo else math.inf
+    if math.isinf(lo) and math.isinf(hi):
+        # The root of t u (1 - u) = 2u - 1, from the nearer end so that nothing cancels.
+        t = x * math.copysign(1.0, hi)
+        near = 2.0 / (2.0 + abs(t) + math.hypot(t, 2.0))
+        return near if t < 0 else 1.0 - near
+    if math.isinf(hi):
+        t = (x - lo) * math.copysign(1.0, hi)
+        return 1.0 / (1.0 + 1.0 / t) if t > 0 else t
+    if math.isinf(lo):
+        t = (x - hi) * math.copysign(1.0, lo)
+        return 1.0 / (1.0 + t) if t > 0 else 1.0 - t
+    return (x - lo) / (hi - lo)
