@@ -31,7 +31,7 @@ class Graph:
         flow = analysis.compute_cfg_from_blocks(self.blocks)
         uses = analysis.compute_use_defs(self.blocks)
         self.live = analysis.compute_live_map(flow, self.blocks, uses.usemap, uses.defmap)
-        self.order: list[int] = flow.topo_order()
+        self.order = self._reverse_postorder(min(self.blocks), {EXIT})
         self.loops = {header: frozenset(loop.body) for header, loop in flow.loops().items()}
         steps = (step for block in self.blocks.values() for step in block.find_exprs("getattr"))
         self.appends = any(step.attr == "append" for step in steps)
@@ -44,6 +44,15 @@ class Graph:
         )
         crossing = set().union(*self.live.values())
         self.passing = {n for n, k in mentions.items() if k <= 2 and n[0] == "$"} - crossing
+
+    def _reverse_postorder(self, label: int, visited: set[int]) -> list[int]:
+        """Each block comes after all that lead to it, a loop's way back apart."""
+        visited.add(label)
+        after: list[int] = []
+        for target in self.successors(label):
+            if target not in visited:
+                after = self._reverse_postorder(target, visited) + after
+        return [label, *after]
 
     def successors(self, label: int) -> list[int]:
         terminator = self.blocks[label].terminator
