@@ -1,13 +1,12 @@
 """The paper's pairs of rules, and their continuation to every odd order."""
 
-import math
 from fractions import Fraction
 from functools import lru_cache
 
 from pamirjit.rules import layered, published, symmetric
 from pamirjit.rules.checks import check_shape, check_size, whole_number
 from pamirjit.rules.orbits import Region, Sampling, assemble
-from pamirjit.rules.parameters import PUBLISHED, checked, groups, of_side
+from pamirjit.rules.parameters import PUBLISHED, checked, of_side
 from pamirjit.rules.presets import preset
 from pamirjit.rules.rule import Parameters, Rule
 
@@ -41,28 +40,34 @@ def paper(shape: str, dim: int, order: int, **parameters: object) -> Rule:
     >>> len(paper("box", 3, 5, lam=0.45, lam1_a=(0.5, 0.95), lam1_b=(0.3, 0.8)))
     43
     """
-    region, order = _request(shape, dim, order)
-    return _build(region, order, 0, tuple(checked(shape, order, parameters).items()))
+    region, order = _existing(shape, dim, order)
+    given = checked(shape, order, parameters) if parameters else {}
+    return _build(region, order, 0, tuple(given.items()))
 
 
 def alternative(shape: str, dim: int, order: int) -> Rule:
     """The same formulas as `paper` with a second set of presets, to check a result against."""
-    return _build(*_request(shape, dim, order), 1, ())
+    return _build(*_existing(shape, dim, order), 1, ())
 
 
 def point_count(shape: str, dim: int, order: int) -> int:
     """The number of points of `paper(shape, dim, order)`, found without building it.
 
-    It is an upper bound, since particular parameters can make points coincide.
+    It is exact, except above order 9 on a simplex. There it is an upper bound, since in few
+    dimensions some points of different layers coincide.
     """
     region, order = _existing(shape, dim, order)
     t = order // 2
     if order <= published.HIGHEST_ORDER:
         return published.point_count(region, order, _sides(preset(region, order, 0)))
     if shape == "box":
-        return 2 * symmetric.point_count(region, range(1, t + 1), t) - 1
-    free = sum(size * layered.layer_size(region, k) for size, k in groups(shape, order).values())
-    return layered.grundmann_moller_count(region, t) + free
+        return 2 * symmetric.point_count(region, t) - 1
+    return layered.point_count(region, t)
+
+
+def samplings(region: Region, order: int, parameters: Parameters) -> list[Sampling]:
+    """The exact weights of a and b."""
+    return [_sampling(region, order, lams) for lams in _sides(parameters)]
 
 
 def _existing(shape: str, dim: int, order: int) -> tuple[Region, int]:
@@ -75,20 +80,15 @@ def _existing(shape: str, dim: int, order: int) -> tuple[Region, int]:
     return region, order
 
 
-def _request(shape: str, dim: int, order: int) -> tuple[Region, int]:
-    region, order = _existing(shape, dim, order)
-    whole_number("order", order, 1, _MAX_ORDER)
-    return region, order
-
-
 @lru_cache(maxsize=64)
 def _build(
     region: Region, order: int, variant: int, given: tuple[tuple[str, tuple[Fraction, ...]], ...]
 ) -> Rule:
     check_size(*region, order, point_count(*region, order))
+    whole_number("order", order, 1, _MAX_ORDER)
     parameters = {**preset(region, order, variant), **dict(given)}
     try:
-        rows = [_sampling(region, order, lams) for lams in _sides(parameters)]
+        rows = samplings(region, order, parameters)
         _check_usable(region, rows)
     except ArithmeticError as fault:
         raise ValueError(f"cannot use {_describe(parameters)}: {fault}") from None
@@ -114,8 +114,8 @@ def _check_usable(region: Region, rows: list[Sampling]) -> None:
     if rows[0] == rows[1]:
         raise ArithmeticError("a and b are the same rule, so their difference shows no error")
     for row in rows:
-        masses = (min(abs(w) * region.size(orbit), _MAX_AMPLIFICATION) for orbit, w in row.items())
-        if math.fsum(masses) >= _MAX_AMPLIFICATION:
+        masses = (int(abs(weight) * region.size(orbit)) for orbit, weight in row.items())
+        if sum(masses) >= _MAX_AMPLIFICATION:
             raise ArithmeticError(
                 "they are nearly degenerate, and the weights would magnify rounding errors "
                 f"more than {_MAX_AMPLIFICATION:.0e} times"

@@ -16,7 +16,7 @@ Point = tuple[Fraction, ...]
 Weighted = Mapping[Point, Fraction]
 
 # Room for tables printed to 13 digits, relative to the size of the terms that are summed.
-_TOLERANCE = 1e-12
+_TOLERANCE = Fraction(1, 10**12)
 
 
 def pair(
@@ -31,9 +31,9 @@ def pair(
     shape : {"box", "simplex"}
     a, b : (nodes, weights)
         One node a row, and weights that sum to 1. On a box the nodes lie in [-1, 1]^dim. On a
-        simplex they are barycentric if every row of both rules sums to 1 and has two or more
-        entries, and otherwise points of the standard simplex. In one dimension the nodes may be
-        a flat list. Fractions and Decimals keep their digits for double-double precision.
+        simplex they are points of the standard simplex, or barycentric if every row sums to 1.
+        In one dimension they may be a flat list. Fractions and Decimals keep their digits for
+        double-double precision.
 
     Examples
     --------
@@ -44,16 +44,16 @@ def pair(
     """
     check_shape(shape)
     rules = {"a": _read("a", a), "b": _read("b", b)}
-    widths = [len(next(iter(rule))) for rule in rules.values()]
-    if widths[0] != widths[1]:
-        raise ValueError(f"the nodes of a have {widths[0]} columns and those of b {widths[1]}")
+    widths = [_width(rule) for rule in rules.values()]
     if shape == "simplex":
         rules = _barycentric(rules)
+    if _width(rules["a"]) != _width(rules["b"]):
+        raise ValueError(f"a and b differ in dimension: their nodes have {widths} columns")
     for name, rule in rules.items():
         _check_inside(name, rule, least=-1 if shape == "box" else 0)
     table = partial(_tabulate, list(rules.values()))
     high = table(high_word)
-    if np.abs(high.weights[0] - high.weights[1]).max() <= _TOLERANCE:
+    if np.allclose(*high.weights, rtol=0, atol=float(_TOLERANCE)):
         raise ValueError("a and b are the same rule, so their difference shows no error")
     return Rule(shape, None, "pair", {}, high, partial(table, low_word))
 
@@ -78,14 +78,19 @@ def _read(name: str, rule: tuple[ArrayLike, ArrayLike]) -> Weighted:
     return {point: weight for point, weight in merged.items() if weight}
 
 
+def _width(rule: Weighted) -> int:
+    return len(next(iter(rule)))
+
+
 def _sums_to_one(terms: Sequence[Fraction]) -> bool:
-    return abs(sum(terms) - 1) <= _TOLERANCE * sum(map(abs, terms))
+    return abs(sum(terms) - 1) <= _TOLERANCE * sum(abs(term) for term in terms)
 
 
 def _barycentric(rules: dict[str, Weighted]) -> dict[str, Weighted]:
-    given = all(len(x) > 1 and _sums_to_one(x) for rule in rules.values() for x in rule)
     converted: dict[str, Weighted] = {}
     for name, rule in rules.items():
+        alike = (x for other in rules.values() for x in other if len(x) == _width(rule))
+        given = _width(rule) > 1 and all(map(_sums_to_one, alike))
         merged: dict[Point, Fraction] = defaultdict(Fraction)
         for point, weight in rule.items():
             merged[_normalised(point if given else _completed(point))] += weight

@@ -15,7 +15,7 @@ from pamirjit.rules.orbits import Orbit, Region, Sampling, assemble
 from pamirjit.rules.rule import Rule
 
 _ROWS = 4
-# The 15-point Patterson rule has degree 23. Beyond degree 25 Grundmann-Moller loses six digits.
+# The 15-point Patterson rule has degree 23. Grundmann-Moller's sum of |weights| doubles with t.
 HIGHEST_T = {"box": 11, "simplex": 12}
 
 # The generators 0.7746, 0.9605, 0.4342, 0.2234, 0.8885, 0.6211 and 0.9938, among the nodes.
@@ -31,14 +31,15 @@ def embedded_count(shape: str, dim: int, t: int) -> int:
     region = Region(shape, whole_number("dim", dim, 1))
     t = whole_number("t", t, _ROWS - 1, HIGHEST_T[shape])
     if shape == "box":
-        return symmetric.point_count(region, _DELAYS, t)
+        return symmetric.delayed_count(region, _DELAYS, t)
     return layered.grundmann_moller_count(region, t)
 
 
 @lru_cache(maxsize=32, typed=True)
 def embedded(shape: str, dim: int, t: int) -> Rule:
     """The rule of degree 2t + 1, with the three next lower degrees as further rows of weights."""
-    check_size(shape, dim, 2 * t + 1, embedded_count(shape, dim, t))
+    count = embedded_count(shape, dim, t)
+    check_size(shape, dim, 2 * t + 1, count)
     region, t = Region(shape, int(dim)), int(t)
     if shape == "box":
         return assemble(region, 2 * t + 1, "Patterson", {}, _patterson_rows(region, t))

@@ -78,6 +78,14 @@ def sampling(region: Region, nodes: Sequence[Sequence[Fraction]]) -> Sampling:
     return _spread(region, layers)
 
 
+def point_count(region: Region, t: int) -> int:
+    """The points of `grundmann_moller` and `sampling` together, before any are merged.
+
+    This is the sum over k of (2 (t - k + 1) + 1) * layer_size(k), with the centroid counted once.
+    """
+    return math.comb(region.xi + t, t) + 2 * (math.comb(region.xi + t + 1, t) - t - 1)
+
+
 def _factor(region: Region, k: int, j: int, n: int) -> Fraction:
     """u_j^(n mod 2) N_k(z_j)."""
     newton = math.prod((j - i) * (j + i + region.xi) for i in range(k))

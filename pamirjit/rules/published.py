@@ -1,8 +1,7 @@
 """The formulas of Adler's paper, up to order 9, as weighted sums Sigma_k.
 
 Sigma_k(l_1, ..., l_k) adds f(l_1 v_1 + ... + l_k v_k) over all choices of each v among the xi
-vectors from the centre to the vertices (simplex) or face centres (box). Here a sum is the tuple
-of its arguments, and the empty tuple is f at the centre.
+vectors from the centre to the vertices (simplex) or face centres (box).
 """
 
 import itertools
@@ -10,12 +9,12 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
 
 from pamirjit.rules.exact import partitions, solve
 from pamirjit.rules.orbits import Orbit, Region, Sampling
 from pamirjit.rules.rule import Parameters
-
-Sigma = tuple[Fraction, ...]
 
 HIGHEST_ORDER = 9
 
@@ -23,36 +22,46 @@ HIGHEST_ORDER = 9
 _BOX_CUMULANTS = {2: Fraction(1, 6), 4: Fraction(-1, 15), 6: Fraction(8, 63), 8: Fraction(-8, 15)}
 
 
+class Sigma(NamedTuple):
+    """The sum whose arguments are the integers of `pattern`, each times `lam`."""
+
+    pattern: tuple[int, ...]
+    lam: Fraction
+
+
+_CENTRE = Sigma((), Fraction(1))
+
+
 def sampling(region: Region, order: int, lams: Parameters) -> Sampling:
     """One of the two estimates, from its own parameters: "lam", "lam1", "lam2" and "lam3"."""
     sums = _sums(region, order, lams)
     if order == 1:
-        kappas = {sums[0]: Fraction(1, region.xi ** len(sums[0]))}
+        kappas = {sums[0]: Fraction(1, region.xi ** len(sums[0].pattern))}
     else:
         _check_distinct(sums)
-        kappas = _fit_moments(region, order, [*sums, ()])
+        kappas = _fit_moments(region, order, [*sums, _CENTRE])
     weights: dict[Orbit, Fraction] = defaultdict(Fraction)
     for sigma, kappa in kappas.items():
-        for orbit, visits in _visits(region, sigma).items():
-            weights[orbit] += kappa * visits / region.size(orbit)
+        for orbit, visits in _orbits(region, sigma):
+            weights[orbit] += kappa * visits
     return {orbit: weight for orbit, weight in weights.items() if weight}
 
 
 def point_count(region: Region, order: int, sides: Sequence[Parameters]) -> int:
     """The number of distinct points of the samplings with these parameters."""
     sums = {sigma for lams in sides for sigma in _sums(region, order, lams)}
-    orbits = {orbit for sigma in [*sums, ()] for orbit in _visits(region, sigma)}
+    orbits = {orbit for sigma in [*sums, _CENTRE] for orbit, _ in _orbits(region, sigma)}
     return sum(map(region.size, orbits))
 
 
 def _sums(region: Region, order: int, lams: Parameters) -> list[Sigma]:
     sums = _box_sums(order, lams) if region.shape == "box" else _simplex_sums(region, order, lams)
-    return sums or [()]
+    return sums or [_CENTRE]
 
 
 def _scaled(pattern: Sequence[int], *groups: Sequence[Fraction]) -> list[Sigma]:
     """The sums whose arguments are `pattern` times lambda, for each lambda in the groups."""
-    return [tuple(factor * lam for factor in pattern) for lam in itertools.chain(*groups)]
+    return [Sigma(tuple(pattern), lam) for lam in itertools.chain(*groups)]
 
 
 def _free(lams: Parameters) -> list[tuple[Fraction, ...]]:
@@ -76,7 +85,7 @@ def _simplex_sums(region: Region, order: int, lams: Parameters) -> list[Sigma]:
     lead = [Fraction(2, region.dim + order)]
     sums = _scaled([1], shared, lam1)
     if order == 4:
-        sums += [(Fraction(1, 2), Fraction(1, 2)), (Fraction(1),)]
+        sums += [Sigma((1, 1), Fraction(1, 2)), Sigma((1,), Fraction(1))]
     if order >= 5 or (order == 3 and not lam1):
         sums += _scaled([1] * (order // 2), lead)
     if order == 7:
@@ -89,10 +98,13 @@ def _simplex_sums(region: Region, order: int, lams: Parameters) -> list[Sigma]:
 
 
 def _check_distinct(sums: Sequence[Sigma]) -> None:
-    sigma, count = Counter(sums).most_common(1)[0]
+    listed = Counter(tuple(factor * lam for factor in pattern) for pattern, lam in sums)
+    lams, count = listed.most_common(1)[0]
     if count > 1:
-        arguments = ", ".join(f"{float(lam):g}" for lam in sigma)
-        raise ArithmeticError(f"they give the sum Sigma_{len(sigma)}({arguments}) twice")
+        arguments = ", ".join(f"{float(lam):g}" for lam in lams)
+        raise ArithmeticError(
+            f"they are degenerate, giving the sum Sigma_{len(lams)}({arguments}) twice"
+        )
 
 
 def _fit_moments(region: Region, order: int, sums: Sequence[Sigma]) -> dict[Sigma, Fraction]:
@@ -103,7 +115,7 @@ def _fit_moments(region: Region, order: int, sums: Sequence[Sigma]) -> dict[Sigm
     """
     kappas: dict[Sigma, Fraction] = {}
     for k in range(order // 2, -1, -1):
-        unknown = [sigma for sigma in sums if len(sigma) == k]
+        unknown = [sigma for sigma in sums if len(sigma.pattern) == k]
         equations = []
         for parts in _partitions(region, order, k):
             known = sum(kappa * _term(region, sigma, parts) for sigma, kappa in kappas.items())
@@ -120,13 +132,16 @@ def _partitions(region: Region, order: int, length: int) -> list[tuple[int, ...]
     return found
 
 
-def _term(region: Region, sigma: Sigma, parts: Sequence[int]) -> Fraction:
+def _term(region: Region, sigma: Sigma, parts: tuple[int, ...]) -> Fraction:
     """The coefficient of a partition's contraction in the Taylor expansion of a sum."""
-    scale = math.lcm(*(lam.denominator for lam in sigma))
-    whole = [lam.numerator * scale // lam.denominator for lam in sigma]
-    choices = itertools.permutations(whole, len(parts))
-    total = sum(math.prod(map(pow, choice, parts)) for choice in choices)
-    return Fraction(region.xi ** (len(sigma) - len(parts)) * total, scale ** sum(parts))
+    unused = len(sigma.pattern) - len(parts)
+    return sigma.lam ** sum(parts) * (region.xi**unused * _power_sum(sigma.pattern, parts))
+
+
+@lru_cache(maxsize=1024)
+def _power_sum(pattern: tuple[int, ...], parts: tuple[int, ...]) -> int:
+    choices = itertools.permutations(pattern, len(parts))
+    return sum(math.prod(map(pow, choice, parts)) for choice in choices)
 
 
 def _moment(region: Region, parts: Sequence[int]) -> Fraction:
@@ -137,15 +152,25 @@ def _moment(region: Region, parts: Sequence[int]) -> Fraction:
     return Fraction(cycles, math.perm(region.dim + sum(parts), sum(parts)))
 
 
-def _visits(region: Region, sigma: Sigma) -> Counter[Orbit]:
-    """How many of the xi^k terms of a sum fall on each orbit."""
-    visits: Counter[Orbit] = Counter({(): 1})
-    for lam in sigma:
-        before, visits = visits, Counter()
-        for orbit, count in before.items():
-            if free := region.slots - len(orbit):
-                visits[region.orbit([*orbit, lam])] += count * free * len(region.signs)
-            for i, sign in itertools.product(range(len(orbit)), region.signs):
-                moved = abs(orbit[i] + sign * lam)
-                visits[region.orbit([*orbit[:i], moved, *orbit[i + 1 :]])] += count
+def _orbits(region: Region, sigma: Sigma) -> list[tuple[Orbit, int]]:
+    """The orbits of a sum, each with the number of its terms that fall on one point."""
+    return [
+        (tuple(offset * sigma.lam for offset in orbit), terms // region.size(orbit))
+        for orbit, terms in _visits(region, sigma.pattern).items()
+    ]
+
+
+@lru_cache(maxsize=256)
+def _visits(region: Region, pattern: tuple[int, ...]) -> Counter[Orbit]:
+    """How many of the xi^k terms of a sum with lambda = 1 fall on each orbit."""
+    if not pattern:
+        return Counter({(): 1})
+    step = Fraction(pattern[-1])
+    visits: Counter[Orbit] = Counter()
+    for orbit, count in _visits(region, pattern[:-1]).items():
+        if free := region.slots - len(orbit):
+            visits[region.orbit([*orbit, step])] += count * free * len(region.signs)
+        for i, sign in itertools.product(range(len(orbit)), region.signs):
+            moved = abs(orbit[i] + sign * step)
+            visits[region.orbit([*orbit[:i], moved, *orbit[i + 1 :]])] += count
     return visits

@@ -87,7 +87,7 @@ class Rule:
     def fingerprint(self) -> str:
         """A hexadecimal digest of the shape, nodes and weights, the same on every machine."""
         digest = hashlib.sha256(f"{self.shape} {self.dim} {self.weights.shape}".encode())
-        for array in self._high:
+        for array in (*self._high, *self._low):
             digest.update(np.ascontiguousarray(array, dtype="<f8").data)
         return digest.hexdigest()
 

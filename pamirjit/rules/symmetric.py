@@ -28,7 +28,13 @@ def sampling(region: Region, generators: Sequence[Fraction]) -> Sampling:
     return {orbit: weight for orbit, weight in weights.items() if weight}
 
 
-def point_count(region: Region, delays: Sequence[int], t: int) -> int:
+def point_count(region: Region, t: int) -> int:
+    """The size of the rule of degree 2t + 1: the integer vectors with sum of |entries| up to t."""
+    lengths = range(min(region.dim, t) + 1)
+    return sum(2**r * math.comb(region.dim, r) * math.comb(t, r) for r in lengths)
+
+
+def delayed_count(region: Region, delays: Sequence[int], t: int) -> int:
     """The size of the rule in which generator k first has weight at index `delays[k - 1]`."""
     axis = [Fraction(1)] + [Fraction(2 * delays.count(m)) for m in range(1, t + 1)]
     return int(sum(_power(axis, region.dim)))
@@ -73,12 +79,18 @@ def orbit_series(
         for indices, product in products.items():
             yield indices, _multiply(product, centred)
         if length < dim:
-            products = {
-                (*indices, k): longer
-                for indices, product in products.items()
-                for k in range(max(indices, default=1), min(t - sum(indices) + 1, len(series)))
-                if any(longer := _multiply(product, series[k]))
-            }
+            products = dict(_extended(products, series))
+
+
+def _extended(
+    products: dict[tuple[int, ...], list[Number]], series: Sequence[list[Number]]
+) -> Iterator[tuple[tuple[int, ...], list[Number]]]:
+    """Multiply in the series of one more axis, and drop the orbits that get no weight."""
+    for indices, product in products.items():
+        for k in range(max(indices, default=1), min(len(product) - sum(indices), len(series))):
+            longer = _multiply(product, series[k])
+            if any(longer):
+                yield (*indices, k), longer
 
 
 def _multiply(left: Sequence[Number], right: Sequence[Number]) -> list[Number]:
