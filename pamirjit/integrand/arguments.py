@@ -21,9 +21,12 @@ def as_args(value: Any) -> tuple[Any, ...]:
 
 def uniform_rows(rows: Any) -> Rows:
     """Rows as tuples, with a column that mixes integers and floats made all floats."""
-    if isinstance(rows, np.ndarray) and rows.ndim <= 2 and rows.dtype != object:
-        return [as_args(row) if rows.ndim == 1 else tuple(row) for row in rows.tolist()]
-    rows = [as_args(row) for row in rows]
+    if isinstance(rows, np.ndarray) and rows.ndim > 1:
+        rows = map(tuple, rows.tolist() if rows.ndim == 2 else rows)
+    return _uniform_tuples([as_args(row) for row in rows])
+
+
+def _uniform_tuples(rows: Rows) -> Rows:
     if len(set(map(len, rows))) != 1 or not rows[0]:
         return rows
     return list(zip(*map(_uniform_column, zip(*rows, strict=True)), strict=True))
@@ -31,11 +34,17 @@ def uniform_rows(rows: Any) -> Rows:
 
 def _uniform_column(column: tuple[Any, ...]) -> Any:
     kinds = set(map(type, column))
-    if len(kinds) == 1 or not kinds <= _REALS:
+    if kinds == {tuple}:
+        return _uniform_tuples(column)
+    if len(kinds) == 1 or not kinds <= _REALS or kinds <= {int, np.int64}:
         return column
-    if kinds <= {int, np.int64}:
-        return map(int, column)
+    # A float would lose digits of a larger integer, which extended precision keeps.
     return [float(item) if abs(item) <= 2**53 else item for item in column]
+
+
+def remade(container: Any, items: list[Any]) -> Any:
+    """A list, tuple or named tuple of these items."""
+    return getattr(container, "_make", container)(items)
 
 
 def in_double(value: Any) -> Any:
@@ -45,10 +54,10 @@ def in_double(value: Any) -> Any:
     if isinstance(value, tuple | list):
         items = [in_double(item) for item in value]
         if any(new is not old for new, old in zip(items, value, strict=True)):
-            return getattr(value, "_make", type(value))(items)
-    elif isinstance(value, np.ndarray) and value.dtype == object:
-        if any(isinstance(item, Fraction | Decimal) for item in value.flat):
-            return value.astype(float)
+            return remade(type(value), items)
+    is_of_objects = isinstance(value, np.ndarray) and value.dtype == object
+    if is_of_objects and any(isinstance(item, Fraction | Decimal) for item in value.flat):
+        return value.astype(float)
     return value
 
 

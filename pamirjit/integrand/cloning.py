@@ -15,16 +15,18 @@ import numpy as np
 from numba import njit
 from numba.core.registry import CPUDispatcher
 
-from pamirjit.integrand.frozen import contents, entry_points, is_current
+from pamirjit.integrand.frozen import contents, declared_signatures, entry_points, is_current
 from pamirjit.integrand.guards import Seen
 from pamirjit.integrand.references import (
     Attributes,
+    assigns_nonlocal,
     catches_exceptions,
     is_library,
     is_overloaded,
     outer_names,
     own_attributes,
 )
+from pamirjit.integrand.wraparound import CheckedCompiler
 
 _OPTIONS = {"error_model": "numpy", "boundscheck": True, "no_cfunc_wrapper": True}
 
@@ -81,12 +83,14 @@ class Cloner:
             module = ModuleType(value.__name__)
             vars(module).update(members)
             return module
-        return namedtuple(type(value).__name__, members)(**members)  # type: ignore[misc]
+        return namedtuple(type(value).__name__, members)(**members)
 
     def _plain(self, seen: Seen) -> CPUDispatcher:
         if catches_exceptions(seen.attribute("__code__").pin_equal()):
             raise TypeError("compiled code does not raise the exceptions that a `try` expects")
-        return self._clone(seen, {})
+        if assigns_nonlocal(seen.value.__code__):
+            raise TypeError("it assigns to a variable of an outer function")
+        return self._clone(seen, {"pipeline_class": CheckedCompiler})
 
     def _jitted(self, seen: Seen) -> CPUDispatcher:
         function = seen.value
@@ -123,11 +127,6 @@ class Cloner:
             else:
                 namespace[name] = value
         return clone
-
-
-def declared_signatures(function: CPUDispatcher) -> list[Any]:
-    """The signatures to which a jitted function is restricted, if any."""
-    return [] if function._can_compile else function.nopython_signatures
 
 
 def _is_for_numba(value: Any) -> bool:

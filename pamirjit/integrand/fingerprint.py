@@ -18,9 +18,10 @@ from typing import Any
 
 import numpy as np
 from numba.core.registry import CPUDispatcher
+from numba.np.ufunc.dufunc import DUFunc
+from numba.typed import List
 
-from pamirjit.integrand.cloning import declared_signatures
-from pamirjit.integrand.frozen import frozen_code, is_current
+from pamirjit.integrand.frozen import declared_signatures, frozen_code, is_current
 from pamirjit.integrand.guards import Trail
 from pamirjit.integrand.references import Attributes, is_library, outer_names
 
@@ -56,7 +57,7 @@ class _Digester:
         return (self.digest(value, {}) for value in values)
 
     def _parts(self, value: Any, attributes: Attributes) -> Iterator[bytes]:
-        if isinstance(value, tuple | list):
+        if isinstance(value, tuple | list | List):
             yield from self._of("sequence", getattr(value, "_fields", None), *value)
         elif isinstance(value, set | frozenset):
             yield from (b"set", *sorted(self._of(*value)))
@@ -162,6 +163,8 @@ def _state(value: Any) -> tuple[Any, ...]:
         return {key: getattr(value, key) for key in numba_type.struct}, numba_type.jit_methods
     if isinstance(value, np.vectorize):
         return (value.pyfunc,)
+    if isinstance(value, DUFunc):
+        return (value._dispatcher.py_func,)
     try:
         recipe = value.__reduce_ex__(_PICKLE_PROTOCOL)
     except Exception:  # A lock, a file or a communicator has no state that bears on the values.

@@ -47,6 +47,11 @@ def is_current(function: CPUDispatcher) -> bool:
     return known[1]
 
 
+def declared_signatures(function: CPUDispatcher) -> list[Any]:
+    """The signatures to which a jitted function is restricted, if any."""
+    return [] if function._can_compile else function.nopython_signatures
+
+
 def entry_points(function: CPUDispatcher) -> list[Any]:
     return [overload.entry_point for overload in function.overloads.values()]
 
@@ -116,7 +121,7 @@ def _is_same(then: Any, now: Any, overload: Any) -> bool:
 
 
 def frozen_code(overload: Any) -> list[str]:
-    """The function's LLVM code and constant arrays, without names that vary between compilations."""
+    """The function's LLVM code and constant arrays, without the names that vary."""
     module = overload.library._get_module_for_linking()
     parts = [str(module.get_function(overload.fndesc.mangled_name))]
     parts += [str(data) for data in module.global_variables if ".const.array" in data.name]

@@ -2,13 +2,18 @@
 
 import ctypes
 import operator
+import sys
 import threading
+import warnings
+import weakref
 from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
+from pamirjit.integrand.arguments import in_double
+from pamirjit.integrand.guards import Trail
 from pamirjit.integrand.kernel import (
     CHANGED_SHAPE,
     RETURNED_NONE,
@@ -18,6 +23,7 @@ from pamirjit.integrand.kernel import (
     Integrand,
     Request,
     RequestWords,
+    name_of,
 )
 
 Failures = dict[int | None, BaseException]
@@ -27,6 +33,50 @@ class InterpretedWarning(UserWarning):
     """An integrand could not be compiled, and runs far more slowly in the interpreter."""
 
 
+class Uncompiled:
+    """The decision to interpret a function, which is right whatever changes in it."""
+
+    def __init__(self, reason: str | None, trail: Trail) -> None:
+        self._reason = reason
+        for item in trail.args.items():
+            item.pin_type()  # Rows of other types may give a complex value.
+        self.check = trail.finish()
+
+    def bind(self, call: Call, checked: list[Any]) -> Integrand:
+        integrand = Interpreted(call)
+        if self._reason is not None and not call.quiet and _is_first_warning(call.f):
+            warnings.warn(
+                f"{name_of(call.f)} could not be compiled, so it is interpreted, which is far "
+                f"slower and uses one core. Reason: {self._reason}. For speed, use only what Numba "
+                "supports (math, most of NumPy, jitted functions), or write the function for an "
+                "(n, dim) array of points and pass vectorized=True.",
+                InterpretedWarning,
+                stacklevel=_user_stack_level(),
+            )
+        return integrand
+
+
+_warned: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def _is_first_warning(f: Any) -> bool:
+    f = getattr(f, "__func__", None) or getattr(f, "__wrapped__", f)
+    try:
+        weakref.ref(f), hash(f)
+    except TypeError:
+        f = type(f)
+    is_first = f not in _warned
+    _warned.add(f)
+    return is_first
+
+
+def _user_stack_level() -> int:
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pamirjit."):
+        level, frame = level + 1, frame.f_back
+    return level
+
+
 class Interpreted(Integrand):
     """A kernel that calls back into Python."""
 
@@ -34,6 +84,7 @@ class Interpreted(Integrand):
 
     def __init__(self, call: Call) -> None:
         self.call = call
+        call = call._replace(rows=in_double(call.rows))
         self.evaluator = "batch" if call.vectorized else "python"
         self.shape, self.is_complex = probe_value(call)
         self._failures: Failures = {}
@@ -85,19 +136,12 @@ def probe_value(call: Call) -> tuple[tuple[int, ...], bool]:
     # A batch whose length differs from dim and from the value's own axes exposes a transposition.
     count = _batch_probe_size(call.dim) if call.vectorized else 1
     points = np.tile(np.asarray(point, dtype=float), (count, 1))
-    # Only some rows of a sweep may be complex; a row that raises is reported when its turn comes.
     first = _values(call, points.copy(), call.rows[0])
-    return first.shape[1:], first.dtype.kind == "c" or _any_complex_row(call, points)
+    return first.shape[1:], first.dtype.kind == "c"
 
 
 def _batch_probe_size(dim: int) -> int:
     return 7 if dim != 7 else 11
-
-
-def _any_complex_row(call: Call, points: np.ndarray) -> bool:
-    by_types = {tuple(map(type, row)): row for row in call.rows[1:]}
-    by_types.pop(tuple(map(type, call.rows[0])), None)
-    return any(_values(call, points.copy(), row).dtype.kind == "c" for row in by_types.values())
 
 
 def _respond(call: Call, shape: tuple[int, ...], is_complex: bool, request: Request) -> None:
@@ -118,7 +162,7 @@ def _respond(call: Call, shape: tuple[int, ...], is_complex: bool, request: Requ
 
 
 def _rows_at(address: int, rows: int, stride: int, count: int) -> np.ndarray:
-    memory = _Unbounded.from_address(address)
+    memory: Any = _Unbounded.from_address(address)
     return np.ndarray((rows, count), float, memory, strides=(8 * stride, 8))
 
 

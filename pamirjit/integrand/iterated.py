@@ -1,6 +1,5 @@
 """An integrand over variable limits, as one over the unit cube: f(x(u)) times the Jacobian."""
 
-import ctypes
 from array import array
 from collections.abc import Callable
 from functools import cache, partial
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from llvmlite import ir
 
-from pamirjit.integrand.kernel import PADDING, WORD, Call, Evaluate, Integrand, RequestWords
+from pamirjit.integrand.kernel import PADDING, WORD, Call, Integrand
 from pamirjit.integrand.lanes.code import DOUBLE, INT, POINTER
 from pamirjit.integrand.lanes.loops import fold
 from pamirjit.integrand.lanes.machine import MachineCode
@@ -50,16 +49,11 @@ class Mapped(Integrand):
         self.address, self.args_address = self._relay.address, self._stages.buffer_info()[0]
 
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
-        if self._stages[len(_Stages._fields) + row]:
+        blamed = self._stages[len(_Stages._fields) + row]
+        y = None if blamed else self._locator.sample(points, row)
+        if y is None:
             self._locator.reraise(points, row)
-        dim, count = self.call.dim, len(points)
-        stride = count + PADDING
-        u, y = np.zeros((2, 2 * (dim + 1), stride))
-        u[:dim, :count] = np.transpose(points)[:dim]
-        words = u.ctypes.data, y.ctypes.data, count, stride, stride, self._locator.args_address, row
-        Evaluate(self._locator.address)(ctypes.byref(RequestWords(*words)))
-        x, jacobian = y[:dim, :count].T, y[dim, :count]
-        self._function.reraise(x[abs(jacobian) > 0], row)
+        self._function.reraise(y[abs(y[:, -1]) > 0, :-1], row)
 
     def fingerprint(self) -> dict[str, str]:
         from pamirjit.integrand.fingerprint import digest
@@ -100,7 +94,12 @@ class _Composition(Relay):
         self.x = x = Int(code, code.builder.ptrtoint(memory, INT))
         locating = request._replace(values=x, value_stride=stride, args=stages.locator_args)
         blame = self.pointer(request.args + (request.row + len(stages)) * WORD)
-        self.forward(stages.locator, locating, lambda: (code.store(blame, INT(1)), free()))
+
+        def blame_limits() -> None:
+            code.store(blame, INT(1))
+            free()
+
+        self.forward(stages.locator, locating, blame_limits)
         self.jacobian = self._set_jacobian_aside(stages.dim)
         live = self._count_live()
         has_gaps = compare(code, "<", live, request.size).value

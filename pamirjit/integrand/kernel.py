@@ -79,6 +79,17 @@ class Integrand:
         """Raise the exception behind a failed request for these (count, dim) points."""
         raise NotImplementedError
 
+    def sample(self, points: Any, row: int) -> np.ndarray | None:
+        """The kernel's values for (count, dim) points, one row a point; None if it fails."""
+        count, dim = len(points), self.call.dim
+        stride = count + PADDING
+        coordinates, values = np.zeros((2 * dim, stride)), np.zeros((2 * self.components, stride))
+        coordinates[:dim, :count] = np.transpose(points)[:dim]
+        addresses = coordinates.ctypes.data, values.ctypes.data
+        words = RequestWords(*addresses, count, stride, stride, self.args_address, row)
+        failed = Evaluate(self.address)(ctypes.addressof(words))
+        return None if failed else values[: self.components, :count].T
+
     def fingerprint(self) -> dict[str, str]:
         """Digests of the function and of its arguments, the same in every process."""
         from pamirjit.integrand.fingerprint import digest

@@ -16,7 +16,7 @@ from pamirjit.integrand.kernel import name_of
 
 Limits = Sequence[tuple[Any, Any]]
 
-# end + |end| * spacing rounds to the next number after end: just over half a unit in the last place.
+# end + |end| * spacing rounds to the next number after end: it is just over half an ulp away.
 _DOUBLE_SPACING = 2.0**-53 + 2.0**-105
 _EXTENDED_SPACING = 2.0**-104
 _SMALLEST = sys.float_info.min
@@ -100,7 +100,10 @@ def locator(limits: Limits, args: tuple[Any, ...], extended: bool = False) -> An
     def locate(u: np.ndarray, *args: Any) -> np.ndarray:
         return place(u, args)
 
+    # A warning that it is interpreted comes once for each of the user's functions.
+    functions = [end for pair in limits for end in pair if callable(end)]
     locate.__name__ = "a limit of the domain"
+    vars(locate)["__wrapped__"] = functions[-1] if functions else locator
     return locate
 
 

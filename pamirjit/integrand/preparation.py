@@ -1,7 +1,9 @@
 """Choose how to evaluate a function, and remember the choice."""
 
 import inspect
+import re
 import warnings
+from collections.abc import Iterable
 from types import FunctionType
 from typing import Any
 
@@ -9,9 +11,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaWarning
 from numba.core.registry import CPUDispatcher
 
-from pamirjit.integrand.arguments import in_double, uniform_rows
-from pamirjit.integrand.guards import Check, Trail
-from pamirjit.integrand.interpreted import Interpreted, InterpretedWarning
+from pamirjit.integrand.arguments import uniform_rows
+from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.interpreted import Uncompiled
 from pamirjit.integrand.kernel import Call, Integrand, Probe, name_of
 from pamirjit.integrand.lanes.code import NeedsInterpreter
 from pamirjit.integrand.lanes.kernel import LaneKernel
@@ -60,7 +62,7 @@ def _bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
     for index, row in enumerate(call.rows):
         checked = kernel and kernel.check(call.f, row)
         if checked is None:
-            kernel, checked = _kernel_for(key, call, row)
+            kernel, checked = _valid(groups, call.f, row) or _kernel_for(key, call, row)
         groups.setdefault(kernel, {})[index] = checked
     parts = [
         kernel.bind(call._replace(rows=[call.rows[i] for i in group]), list(group.values()))
@@ -83,22 +85,28 @@ def _identity(f: Any) -> Any:
     return type(f) if inner is None else _identity(inner)
 
 
-def _kernel_for(key: Any, call: Call, args: tuple[Any, ...]) -> tuple[Any, Any]:
+def _valid(kernels: Iterable[Any], f: Any, args: tuple[Any, ...]) -> tuple[Any, Any] | None:
     """A kernel that is valid for the function as it is now, and the outcome of its check."""
-    f = call.f
-    for kernel in _kernels.get(key, ()):
+    for kernel in kernels:
         if (checked := kernel.check(f, args)) is not None:
             return kernel, checked
+    return None
+
+
+def _kernel_for(key: Any, call: Call, args: tuple[Any, ...]) -> tuple[Any, Any]:
+    if found := _valid(_kernels.get(key, ()), call.f, args):
+        return found
     _check_call(call, args)
     with global_compiler_lock:
+        if found := _valid(_kernels.get(key, ()), call.f, args):
+            return found  # Another thread was first.
         kernel = _compile(call._replace(rows=[args]))
+        if kernel.check(call.f, args) is None:
+            kernel = _refusal(call, "what it refers to changes at each look", Trail(call.f, args))
         _kernels[key] = (kernel, *_kernels.pop(key, ()))[:_MAX_VERSIONS]
         if len(_kernels) > _MAX_FUNCTIONS:
             del _kernels[next(iter(_kernels))]
-    checked = kernel.check(f, args)
-    if checked is None:
-        kernel = _Uncompiled("what it reads changes each time that it is read", Trail(f, args))
-    return kernel, checked
+    return kernel, kernel.check(call.f, args)
 
 
 def _check_call(call: Call, args: tuple[Any, ...]) -> None:
@@ -121,52 +129,37 @@ def _check_call(call: Call, args: tuple[Any, ...]) -> None:
 
 
 def _compile(call: Call) -> Any:
+    """Try each way in turn. Numba's errors are of many types, and any means the same here."""
     trail = Trail(call.f, call.rows[0])
-    if call.vectorized and not isinstance(call.f, CPUDispatcher):
-        trail.f.pin_type()
-        return _Uncompiled(None, trail)
-    if not call.vectorized:
+    if call.vectorized:
+        if trail.f.pin_type() is not CPUDispatcher:
+            return Uncompiled(None, trail)
+    else:
         try:
             return LaneKernel(call, trail)
         except Exception as error:
-            if call.extended:
-                raise TypeError(
-                    f'{name_of(call.f)} cannot run with precision="double-double": {_reason(error)}'
-                ) from error
-            if isinstance(error, NeedsInterpreter):
-                return _Uncompiled(str(error), trail)
+            if call.extended or isinstance(error, NeedsInterpreter):
+                return _refusal(call, _reason(error), trail)
     from pamirjit.integrand.scalar import ScalarKernel
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NumbaWarning)
-            return ScalarKernel(call, trail)
+            return ScalarKernel(call)
     except Exception as error:
-        return _Uncompiled(None if call.vectorized else _reason(error), trail)
+        return _refusal(call, _reason(error), trail)
+
+
+def _refusal(call: Call, reason: str, trail: Trail) -> Uncompiled:
+    if call.extended:
+        raise TypeError(f'{name_of(call.f)} cannot run with precision="double-double": {reason}')
+    return Uncompiled(None if call.vectorized else reason, trail)
 
 
 def _reason(error: Exception) -> str:
     """The telling line of an error, which from Numba may run to pages."""
-    lines = [line.strip() for line in str(error).splitlines()]
+    lines = [line.strip() for line in re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()]
     telling = [line for line in lines if line and "Failed in nopython mode" not in line]
-    return " ".join(telling[:1]).rstrip(".") or type(error).__name__
-
-
-class _Uncompiled:
-    """The decision to interpret a function, which is right whatever changes in it."""
-
-    def __init__(self, reason: str | None, trail: Trail) -> None:
-        self.reason = reason
-        self.check: Check = trail.finish()
-
-    def bind(self, call: Call, checked: list[Any]) -> Integrand:
-        integrand = Interpreted(call._replace(rows=in_double(call.rows)))
-        integrand.call = call
-        if self.reason is not None and not call.quiet:
-            warnings.warn(
-                f"{name_of(call.f)} could not be compiled ({self.reason}), so it is interpreted",
-                InterpretedWarning,
-                stacklevel=2,
-            )
-            self.reason = None
-        return integrand
+    # "No implementation of function ... for signature:" goes on in the next line.
+    reason = " ".join(telling[: 2 if telling and telling[0].endswith(":") else 1])
+    return re.sub(r"<module '([\w.]+)'[^>]*>", r"\1", reason).rstrip(".") or type(error).__name__

@@ -71,3 +71,11 @@ def _collect(code: CodeType, names: frozenset[str], with_globals: bool, found: A
 def catches_exceptions(code: CodeType) -> bool:
     """Whether the code has a `try` or a `with`."""
     return any(step.opname == "PUSH_EXC_INFO" for step in dis.get_instructions(code))
+
+
+def assigns_nonlocal(code: CodeType, outer: frozenset[str] | None = None) -> bool:
+    """Whether the code, or a function inside it, assigns to one of the code's closure variables."""
+    outer = frozenset(code.co_freevars) if outer is None else outer.intersection(code.co_freevars)
+    return any(
+        step.opname == "STORE_DEREF" and step.argval in outer for step in dis.get_instructions(code)
+    ) or any(assigns_nonlocal(c, outer) for c in code.co_consts if isinstance(c, CodeType))

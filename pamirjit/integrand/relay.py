@@ -33,7 +33,7 @@ class Relay:
         """Copy one double."""
         self.code.store(self.pointer(target), self.code.load(self.pointer(source), DOUBLE))
 
-    def repeat(self, count: Any, step: Callable[[Any], None]) -> None:
+    def repeat(self, count: Any, step: Callable[[Any], Any]) -> None:
         fold(self.code, count, lambda index: step(index) or ())
 
     def forward(self, kernel: Int, request: Sequence[Any], on_failure: Callable[[], Any]) -> None:

@@ -2,6 +2,8 @@
 
 import math
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
@@ -36,7 +38,8 @@ _BATCH_SHAPE = (
 class ScalarKernel:
     """Machine code for one function and one set of argument types."""
 
-    def __init__(self, call: Call, trail: Trail) -> None:
+    def __init__(self, call: Call) -> None:
+        trail = Trail(call.f, call.rows[0])
         self.entry = Cloner().entry(trail.f, len(call.rows[0]))
         trail.args.pin_result(type_key)
         self.check = trail.finish("args")
@@ -68,7 +71,8 @@ class Scalar(Integrand):
         self.address, self.is_complex = kernel.evaluate.address, kernel.is_complex
         self._rows = [for_numba(row) for row in call.rows]
         if kernel.shape is None:
-            self.shape = probe_value(call._replace(f=kernel.entry, rows=[(self._rows[0],)]))[0]
+            with _index_explained(call.dim):
+                self.shape, _ = probe_value(call._replace(f=kernel.entry, rows=[(self._rows[0],)]))
         else:
             self.shape = kernel.shape
         self._records = np.zeros((len(call.rows), kernel.words), np.int64)
@@ -78,16 +82,22 @@ class Scalar(Integrand):
         weakref.finalize(self, _manage_all, kernel, _RELEASE, self._records, self._rows)
 
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
-        try:
+        with _index_explained(self.call.dim):
             self._kernel.manage(_RAISE, self._records[row].ctypes.data, self._rows[row])
-        except IndexError as error:
-            if str(error) != "index is out of bounds":
-                raise
-            raise IndexError(
-                f"an index in the integrand is out of bounds: x has {self.call.dim} coordinates, "
-                f"so expected 0 to {self.call.dim - 1} there, and each other array's own range"
-            ) from None
         raise RuntimeError("the integrand failed in compiled code")
+
+
+@contextmanager
+def _index_explained(dim: int) -> Iterator[None]:
+    try:
+        yield
+    except IndexError as error:
+        if str(error) != "index is out of bounds":
+            raise
+        raise IndexError(
+            f"an index in the integrand is out of bounds. A point has {dim} coordinates, so "
+            f"expected 0 to {dim - 1} for those, and for any other array less than its length"
+        ) from None
 
 
 def _manage_all(kernel: ScalarKernel, action: int, records: np.ndarray, rows: list[Any]) -> None:
@@ -120,7 +130,7 @@ def _is_complex(value: Any) -> bool:
 def _point_loop(entry: Any, dim: int, dtype: type) -> Any:
     def loop(request: Any, size: int, args: Any) -> None:
         points = carray(_doubles(request[0]), (dim, request[3]))
-        x, flat = np.empty(dim), np.empty(size, dtype)  # type: ignore[var-annotated]
+        x, flat = np.empty(dim), np.empty(size, dtype)
         parts = flat.view(np.float64)
         values = carray(_doubles(request[1]), (len(parts), request[4]))
         for j in range(request[2]):
@@ -138,7 +148,7 @@ def _batch_loop(entry: Any, dim: int, dtype: type) -> Any:
     def loop(request: Any, size: int, args: Any) -> None:
         count = request[2]
         points = carray(_doubles(request[0]), (dim, request[3]))
-        x, flat = np.empty((count, dim)), np.empty(count * size, dtype)  # type: ignore[var-annotated]
+        x, flat = np.empty((count, dim)), np.empty(count * size, dtype)
         for j in range(count):
             for d in range(dim):
                 x[j, d] = points[d, j]

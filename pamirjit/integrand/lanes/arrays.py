@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 
 from pamirjit.integrand.lanes.code import BIT, BYTE, INT, POINTER, Code, Unsupported, type_like
+from pamirjit.integrand.lanes.conditions import require
 from pamirjit.integrand.lanes.loops import fold_indices
 from pamirjit.integrand.lanes.numbers import (
     TOWER,
@@ -23,7 +24,6 @@ from pamirjit.integrand.lanes.numbers import (
     convert,
     is_number,
     kind_of,
-    require,
     select,
 )
 
@@ -106,6 +106,10 @@ def _word_size(code: Code, kind: Kind) -> int:
     return (1 if kind.cls is Mask else 8) * (code.lanes if kind.varying else 1)
 
 
+def element_size(code: Code, kind: Kind) -> int:
+    return _word_size(code, kind) * len(kind.types(code))
+
+
 def load(code: Code, pointer: ir.Value, kind: Kind) -> Any:
     if kind.cls is Mask:
         word = code.load(pointer, ir.VectorType(BYTE, code.lanes) if kind.varying else BYTE)
@@ -118,7 +122,7 @@ def load(code: Code, pointer: ir.Value, kind: Kind) -> Any:
 def allocate(code: Code, shape: Shape, cls: Any) -> Array:
     """Each place in the code has one buffer, which serves all points."""
     kind = Kind(cls, varying=True)
-    strides = [_word_size(code, kind) * len(kind.types(code))]
+    strides = [element_size(code, kind)]
     for length in reversed(shape):
         strides.insert(0, strides[0] * length)
     size = strides.pop(0)

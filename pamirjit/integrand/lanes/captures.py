@@ -15,15 +15,15 @@ from types import (
     FunctionType,
     GetSetDescriptorType,
     MemberDescriptorType,
-    MethodType,
     ModuleType,
 )
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba.core import types
 
-from pamirjit.integrand.arguments import INT64
+from pamirjit.integrand.arguments import INT64, remade
 from pamirjit.integrand.guards import Check, Seen, Trail
 from pamirjit.integrand.kernel import WORD
 from pamirjit.integrand.lanes.arrays import Array, Items, Memory
@@ -39,6 +39,7 @@ _MAX_SEPARATE = 32
 # NumPy's C interface: after the object header come data, ndim, dimensions and strides.
 _DATA, _DIMENSIONS, _STRIDES = (object.__basicsize__ + WORD * word for word in (0, 2, 3))
 _FLOATS, _INTEGERS = (float, np.float64), (int, np.int64)
+_NumpyFunction: Any = type(np.sum)
 _EXACT = (Fraction, Decimal)
 
 
@@ -123,8 +124,8 @@ class Captures:
             raise Unsupported(f"it reads a {kind.__name__}")
         return Outer(seen, steady)
 
-    def _require_type(self, seen: Seen, types: tuple[type, ...]) -> None:
-        self._trail.require(f"type({seen.name}) in {self._trail.constant(types)}")
+    def _require_type(self, seen: Seen, allowed: tuple[type, ...]) -> None:
+        self._trail.require(f"type({seen.name}) in {self._trail.constant(allowed)}")
 
     def _field(self, letter: str, expression: str, value_type: ir.Type) -> ir.Value:
         pointer = self._code.offset(self._record, self.record_size)
@@ -153,7 +154,7 @@ class Captures:
             array = self._array(seen.through(np.array))
             return Items(array.shape[0], partial(item_at, array))
         items = [self.load(item, steady) for item in seen.items()]
-        return getattr(seen.value, "_make", type(seen.value))(items)
+        return remade(type(seen.value), items)
 
     def _array(self, seen: Seen) -> Any:
         code = self._code
@@ -207,9 +208,7 @@ def _is_fixed(value: Any) -> bool:
         return True
     if isinstance(value, FunctionType):
         return is_library(value) or is_overloaded(value)
-    if isinstance(value, MethodType | partial) or hasattr(value, "py_func"):
-        return False
-    return (callable(value) or isinstance(value, ModuleType)) and is_library(value)
+    return isinstance(value, ModuleType | type | types.Type | _NumpyFunction) and is_library(value)
 
 
 def _is_long(items: Any) -> bool:

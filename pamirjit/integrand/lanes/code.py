@@ -26,6 +26,10 @@ class NeedsInterpreter(Unsupported):
     """The function does something to which Numba, too, would give another meaning."""
 
 
+class ReadOnly(Unsupported):
+    """The function writes to an array that it did not make."""
+
+
 class DeadEnd(Exception):
     """The path being followed ends in an exception at run time."""
 

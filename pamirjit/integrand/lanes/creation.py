@@ -8,19 +8,26 @@ import numpy as np
 from numba import types
 
 from pamirjit.integrand.lanes import scalars, sequences
-from pamirjit.integrand.lanes.arrays import Array, allocate, as_array, elementwise, widest
+from pamirjit.integrand.lanes.arrays import (
+    Array,
+    allocate,
+    as_array,
+    element_size,
+    elementwise,
+    widest,
+)
 from pamirjit.integrand.lanes.code import Code, Unsupported
+from pamirjit.integrand.lanes.conditions import require, uniform_int
 from pamirjit.integrand.lanes.indexing import assign, cast, get_item
 from pamirjit.integrand.lanes.numbers import (
     Complex,
     Int,
+    Kind,
     Mask,
     Real,
     class_of,
     compare,
     convert,
-    require,
-    uniform_int,
 )
 
 DTYPES: dict[Any, Any] = {
@@ -111,12 +118,15 @@ def _concatenate(code: Code, pieces: Any) -> Array:
     return result
 
 
-def _part(take: Callable[..., Any], code: Code, value: Any) -> Any:
-    """NumPy gives a view here, so this copy may not be written to."""
-    part = elementwise(take, code, value)
-    if isinstance(part, Array):
-        part.source = part.memory._replace(writable=False)
-    return part
+def _part(imaginary: bool, code: Code, value: Any) -> Any:
+    """The real or imaginary part: of an array, a view."""
+    if not isinstance(value, Array):
+        return (scalars.imag_part if imaginary else scalars.real_part)(code, value)
+    if value.kind.cls is not Complex:
+        return _like(code, value, 0) if imaginary else value
+    kind = Kind(Real, value.memory.kind.varying)
+    pointer = code.offset(value.memory.pointer, element_size(code, kind) * imaginary)
+    return Array(code, value.shape, value.memory._replace(pointer=pointer, kind=kind))
 
 
 def _constant_like(value: int, code: Code, a: Any, dtype: Any = None) -> Array:
@@ -138,8 +148,8 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.outer: _outer,
     np.diff: _diff,
     np.append: lambda code, a, b: _concatenate(code, (a, b)),
-    np.real: partial(_part, scalars.real_part),
-    np.imag: partial(_part, scalars.imag_part),
+    np.real: partial(_part, False),
+    np.imag: partial(_part, True),
     np.shape: lambda code, a: as_array(code, a).shape,
     np.size: lambda code, a: as_array(code, a).size,
     np.ndim: lambda code, a: len(as_array(code, a).shape),

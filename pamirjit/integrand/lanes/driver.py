@@ -12,10 +12,10 @@ from typing import Any
 from llvmlite import ir
 
 from pamirjit.integrand.kernel import WORD, Request
-from pamirjit.integrand.lanes.arrays import Array, allocate, as_array
+from pamirjit.integrand.lanes.arrays import Array, Memory, allocate, as_array
 from pamirjit.integrand.lanes.code import BIT, DOUBLE, INT, POINTER, Code
 from pamirjit.integrand.lanes.loops import fold_indices
-from pamirjit.integrand.lanes.numbers import Complex, Int, Kind, Real, convert, pinned
+from pamirjit.integrand.lanes.numbers import Complex, Int, Kind, Mask, Real, pinned, select
 
 
 class Driver:
@@ -35,8 +35,8 @@ class Driver:
         self.record = prologue.gep(args, [offset])
         code.on_divergence, code.on_failure = self._diverge, self._fail
 
-    def begin(self, dim: int) -> Array:
-        """Open the loop, and give the pack's points."""
+    def begin(self, dim: int, writable: bool) -> Array:
+        """Open the loop, and give the pack's points: where they lie, or else a copy."""
         code, builder = self.code, self.code.builder
         builder.branch(self._pack)
         code.at(self._pack)
@@ -48,12 +48,16 @@ class Driver:
         code.at(self._retry)
         x = allocate(code, (dim,), Real)
         whole = builder.icmp_signed("==", builder.load(self._round), self._bits(-1))
-        with builder.if_else(whole, likely=True) as (all_lanes, some_lanes):
-            with all_lanes:
-                self._fill(x, lambda row: code.load(row, self._vector))
-            with some_lanes:
-                self._fill(x, self._members)
-        return x
+        if writable or code.extended:
+            self._fill(x)
+            return x
+        # Reading each coordinate only when it is used spares many registers.
+        with builder.if_then(builder.not_(whole), likely=False):
+            self._fill(x)
+        points, stride = self.request.points, self.request.point_stride
+        pointer = builder.select(whole, self._row(points, stride, 0), x.memory.pointer)
+        step = select(code, Mask(code, whole), Int(code, stride) * WORD, x.memory.strides[0])
+        return Array(code, (dim,), Memory(pointer, (step,), x.kind, writable=False))
 
     def _start_round(self, members: ir.Value) -> None:
         self.code.builder.store(members, self._round)
@@ -64,13 +68,14 @@ class Driver:
         element = Int(code, stride) * row + Int(code, code.builder.load(self._base))
         return code.offset(code.builder.inttoptr(start, POINTER), (element * WORD).value)
 
-    def _fill(self, x: Array, read: Callable[[ir.Value], ir.Value]) -> None:
+    def _fill(self, x: Array) -> None:
         code, request = self.code, self.request
 
         def coordinate(index: tuple[Any, ...]) -> Real:
             rows = (index[0] + word * x.shape[0] for word in range(1 + code.extended))
             return Real(
-                code, *(read(self._row(request.points, request.point_stride, r)) for r in rows)
+                code,
+                *(self._members(self._row(request.points, request.point_stride, r)) for r in rows),
             )
 
         x.fill(coordinate)

@@ -2,24 +2,20 @@
 
 import inspect
 import operator
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
-import numpy as np
-from numba.core import ir, types
+from numba.core import ir
 from numba.core.registry import CPUDispatcher
 
-from pamirjit.integrand.cloning import declared_signatures
-from pamirjit.integrand.frozen import is_current
 from pamirjit.integrand.kernel import RETURNED_NONE
 from pamirjit.integrand.lanes import indexing, library, sequences
 from pamirjit.integrand.lanes.arrays import Array, Items
 from pamirjit.integrand.lanes.captures import Captures, Getter, Outer
 from pamirjit.integrand.lanes.code import Code, Unsupported
-from pamirjit.integrand.lanes.flow import RESULT, Cursor, Flow, Upcoming, Values
+from pamirjit.integrand.lanes.flow import RESULT, Cursor, Flow, Upcoming
 from pamirjit.integrand.lanes.functions import Function, local_function, outer_function
 from pamirjit.integrand.lanes.graph import UNRESOLVED, graph_of
 from pamirjit.integrand.lanes.library import Method
@@ -33,7 +29,7 @@ _MAX_DEPTH = 24
 class LocalList:
     """A list that the function made. Its contents are a tuple."""
 
-    iterated: bool = False
+    shared: bool = False  # Whether something holds its contents and would miss a change.
 
 
 class Frame(Flow):
@@ -68,7 +64,7 @@ class Frame(Flow):
     def _call_outer(self, callee: Outer, args: list[Any], keywords: dict[str, Any]) -> Any:
         seen, load = callee.seen, partial(self.captures.load, steady=callee.steady)
         if isinstance(seen.value, FunctionType | CPUDispatcher):
-            inner = outer_function(self.captures, callee)
+            inner: Any = outer_function(self.captures, callee)
         elif isinstance(seen.value, MethodType):
             inner = Method(load(seen.attribute("__func__")), load(seen.attribute("__self__")))
         elif type(seen.value) is partial:
@@ -176,12 +172,13 @@ class Frame(Flow):
             raise Unsupported(f"it has the expression `{value}`")
         return handler(value)
 
-    def plain(self, value: Any) -> Any:
+    def plain(self, value: Any, nested: bool = False) -> Any:
         """The value as the library takes it, with a list's present contents in place of it."""
         if isinstance(value, LocalList):
-            return [self.plain(item) for item in self._contents(value)]
+            value.shared |= nested
+            return [self.plain(item, nested=True) for item in self._contents(value)]
         if type(value) is tuple:
-            return tuple(map(self.plain, value))
+            return tuple(self.plain(item, nested=True) for item in value)
         return value
 
     def _local(self, value: Any) -> Any:
@@ -196,14 +193,14 @@ class Frame(Flow):
         return self.values[handle]
 
     def _change_list(self, handle: LocalList, items: tuple[Any, ...]) -> None:
-        if handle.iterated:
-            raise Unsupported("it changes a list over which it has iterated")
+        if handle.shared:
+            raise Unsupported("it changes a list that is in use elsewhere")
         self.values[handle] = items
 
     def _note_iteration(self, *iterables: Any) -> None:
         for iterable in iterables:
             if isinstance(iterable, LocalList):
-                iterable.iterated = True
+                iterable.shared = True
 
     def _on_cast(self, expression: ir.Expr) -> Any:
         return self._read(expression.value)

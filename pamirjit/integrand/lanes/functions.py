@@ -8,13 +8,12 @@ from typing import Any
 
 from numba.core import types
 
-from pamirjit.integrand.cloning import declared_signatures
-from pamirjit.integrand.frozen import is_current
+from pamirjit.integrand.frozen import declared_signatures, is_current
 from pamirjit.integrand.lanes.arrays import Array
 from pamirjit.integrand.lanes.captures import Captures, Outer
 from pamirjit.integrand.lanes.code import Code, Unsupported
 from pamirjit.integrand.lanes.creation import class_named
-from pamirjit.integrand.lanes.numbers import TOWER, class_of, convert
+from pamirjit.integrand.lanes.numbers import convert
 
 
 @dataclass(eq=False)

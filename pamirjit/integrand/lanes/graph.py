@@ -1,6 +1,5 @@
 """A function's basic blocks, from Numba's front end, and the order in which to visit them."""
 
-import dis
 from collections import Counter
 from functools import lru_cache
 from types import CellType, CodeType, FunctionType
@@ -10,7 +9,7 @@ from numba.core import analysis, ir
 from numba.core.compiler import run_frontend
 
 from pamirjit.integrand.lanes.code import Unsupported
-from pamirjit.integrand.references import catches_exceptions, outer_names
+from pamirjit.integrand.references import assigns_nonlocal, catches_exceptions, outer_names
 
 # The label of a block, after all others, to which every `return` goes.
 EXIT = -1
@@ -22,9 +21,8 @@ class Graph:
     def __init__(self, code: CodeType) -> None:
         if catches_exceptions(code):
             raise Unsupported("it has a `try` or a `with`")
-        for step in dis.get_instructions(code):
-            if step.opname == "STORE_DEREF" and step.argval in code.co_freevars:
-                raise Unsupported("it assigns to a variable of an outer function")
+        if assigns_nonlocal(code):
+            raise Unsupported("it assigns to a variable of an outer function")
         namespace = dict.fromkeys(outer_names(code), UNRESOLVED)
         cells = tuple(CellType(UNRESOLVED) for _ in code.co_freevars)
         self.blocks = run_frontend(FunctionType(code, namespace, closure=cells)).blocks

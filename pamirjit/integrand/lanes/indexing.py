@@ -14,7 +14,8 @@ from pamirjit.integrand.lanes.arrays import (
     require_same,
     subarray,
 )
-from pamirjit.integrand.lanes.code import Code, Unsupported
+from pamirjit.integrand.lanes.code import Code, ReadOnly, Unsupported
+from pamirjit.integrand.lanes.conditions import preferably_known, require, truth, uniform_int
 from pamirjit.integrand.lanes.numbers import (
     Int,
     Mask,
@@ -23,11 +24,7 @@ from pamirjit.integrand.lanes.numbers import (
     convert,
     is_number,
     pinned,
-    preferably_known,
-    require,
     select,
-    truth,
-    uniform_int,
 )
 
 
@@ -154,7 +151,7 @@ def assign(target: Array, value: Any) -> None:
     """``target[...] = value``"""
     code = target.code
     if not target.memory.writable:
-        raise Unsupported("it writes to an array that is not its own")
+        raise ReadOnly("it writes to an array that is not its own")
     source = as_array(code, value)
     if source.shape:
         source = source.copy()  # It may overlap the target.

@@ -4,18 +4,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
+
 from pamirjit.integrand.kernel import INTEGER_OVERFLOW
-from pamirjit.integrand.lanes.code import DOUBLE, INT, Code, type_like
-from pamirjit.integrand.lanes.numbers import (
-    Int,
-    Mask,
-    Real,
-    class_of,
-    compare,
-    convert,
-    require,
-    select,
-)
+from pamirjit.integrand.lanes.code import INT, Code, type_like
+from pamirjit.integrand.lanes.conditions import require
+from pamirjit.integrand.lanes.numbers import Int, Mask, Real, class_of, compare, convert, select
 
 _BITWISE = {operator.and_: "and_", operator.or_: "or_", operator.xor: "xor"}
 OPERATORS = (*_BITWISE, operator.lshift, operator.rshift)
@@ -49,10 +43,10 @@ def _emit(code: Code, operation: Callable[..., Any], a: Int, b: Int) -> Int:
         if operation is operator.rshift:
             return a.emit("ashr", b)
         operation, b = operator.mul, convert(code, 1, Int).emit("shl", b)
-    if operation is operator.mul and not code.jitted:
-        rough = [code.builder.sitofp(n.value, type_like(n.value, DOUBLE)) for n in (a, b)]
-        product = code.builder.fmul(*code.matched(*rough))
-        _require_fits(Real(code, *[product] * (1 + code.extended)))
+    # Adding a constant, as a counter does, would take centuries to overflow.
+    is_counting = any(isinstance(n.value, ir.Constant) for n in (a, b))
+    if not code.jitted and (operation is operator.mul or not is_counting):
+        _require_fits(operation(convert(code, a, Real), b))
     return operation(a, b)
 
 

@@ -11,7 +11,7 @@ from pamirjit.integrand.arguments import in_double
 from pamirjit.integrand.guards import Trail
 from pamirjit.integrand.kernel import WORD, Call, Integrand
 from pamirjit.integrand.lanes.captures import Captures
-from pamirjit.integrand.lanes.code import Code, DeadEnd
+from pamirjit.integrand.lanes.code import Code, DeadEnd, NeedsInterpreter, ReadOnly
 from pamirjit.integrand.lanes.driver import Driver
 from pamirjit.integrand.lanes.evaluator import Frame
 from pamirjit.integrand.lanes.machine import MachineCode, lane_count
@@ -22,11 +22,29 @@ class LaneKernel:
     """Machine code for a function, valid for as long as `check` passes."""
 
     def __init__(self, call: Call, trail: Trail) -> None:
+        try:
+            self._compile(call, trail, writes_to_x=False)
+        except ReadOnly:
+            self._compile(call, trail, writes_to_x=True)
+        if self._overflows(call):
+            raise NeedsInterpreter("an integer in it needs more than 64 bits")
+
+    def _overflows(self, call: Call) -> bool:
+        """An integer that is too large, such as a factorial, is most often so at every point."""
+        if not any(isinstance(error, OverflowError) for error in self.errors):
+            return False
+        point, checked = call.probe and call.probe(), self.check(call.f, call.rows[0])
+        if point is None or checked is None:
+            return False
+        trial = Lanes(self, call, [checked])
+        return trial.sample([point], 0) is None and isinstance(trial.error(0), OverflowError)
+
+    def _compile(self, call: Call, trail: Trail, writes_to_x: bool) -> None:
         code = Code(lane_count(call.extended), call.extended)
         driver = Driver(code)
         captures = Captures(code, trail, call.dim, driver.record)
         frame = Frame(code, captures)
-        x = driver.begin(call.dim)
+        x = driver.begin(call.dim, writes_to_x)
         args = [captures.load(item, steady=False) for item in trail.args.items()]
         self.shape: tuple[int, ...] = ()
         self.is_complex = False
@@ -56,12 +74,21 @@ class Lanes(Integrand):
         self._records = array("q", records)
         self.args_address = self._records.buffer_info()[0]
 
+    def error(self, row: int) -> Exception | None:
+        """Why the row failed: None if the function reached a `raise` of its own."""
+        return self._kernel.errors[self._records[row * self._kernel.record_size // WORD] - 1]
+
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
-        error = self._kernel.errors[self._records[row * self._kernel.record_size // WORD] - 1]
-        if error is not None:
+        if (error := self.error(row)) is not None:
             raise copy.copy(error)
+        points = np.array(points, dtype=float, order="C")[:, : self.call.dim]
+        # At other points the interpreter may raise where compiled code gives NaN.
+        culprits = [x for x in points if self.sample([x], row) is None] or points
         f, args = getattr(self.call.f, "py_func", self.call.f), in_double(self.call.rows[row])
         with np.errstate(all="ignore"):
-            for x in np.array(points, dtype=float, order="C"):
-                f(x[: self.call.dim], *args)
-        raise RuntimeError("the integrand reached a `raise`, but not when it was called again")
+            for x in culprits:
+                f(x, *args)
+        raise RuntimeError(
+            f"the compiled integrand reached a `raise` near x = {culprits[0]}, which the "
+            "interpreter, with its slightly different rounding, does not"
+        )

@@ -11,8 +11,9 @@ from pamirjit.integrand.kernel import name_of
 from pamirjit.integrand.lanes import creation, reductions, scalars, sequences, ufuncs
 from pamirjit.integrand.lanes.arrays import Array
 from pamirjit.integrand.lanes.code import Code, Unsupported
+from pamirjit.integrand.lanes.conditions import truth
 from pamirjit.integrand.lanes.indexing import assign
-from pamirjit.integrand.lanes.numbers import TOWER, is_number, pinned, truth
+from pamirjit.integrand.lanes.numbers import TOWER, is_number, pinned
 
 
 @dataclass

@@ -6,6 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 
+from pamirjit.integrand.arguments import remade
 from pamirjit.integrand.lanes.arrays import Array, Memory
 from pamirjit.integrand.lanes.code import POINTER, Code, Unsupported
 from pamirjit.integrand.lanes.numbers import Int, Kind, Mask, is_number, kind_of, pinned, select
@@ -49,8 +50,7 @@ class _Tuple:
             yield from form.parts(code, item)
 
     def build(self, code: Code, supply: Supply) -> Any:
-        make = getattr(self.container, "_make", self.container)
-        return make([form.build(code, supply) for form in self.forms])
+        return remade(self.container, [form.build(code, supply) for form in self.forms])
 
 
 @dataclass
@@ -59,7 +59,7 @@ class _View:
     writable: bool
     axes: "Form"
 
-    def parts(self, code: Code, array: Array) -> Iterator[ir.Value]:
+    def parts(self, code: Code, array: Any) -> Iterator[ir.Value]:
         yield array.memory.pointer
         yield from self.axes.parts(code, (array.shape, array.memory.strides))
 
@@ -110,16 +110,20 @@ def selected(code: Code, mask: Mask, a: Any, b: Any) -> Any:
         return a
     if isinstance(a, tuple | list):
         items = [selected(code, mask, *pair) for pair in zip(a, b, strict=True)]
-        return getattr(a, "_make", type(a))(items)
+        return remade(type(a), items)
     return select(code, mask, a, b)
 
 
 def carried(before: Any, after: Any, first_serial: int, taken: set[int]) -> Any:
     """A value made safe for a loop's next turn, which will reuse the buffers of this one."""
-    if isinstance(after, tuple) and isinstance(before, tuple) and len(before) == len(after):
+    if (
+        isinstance(after, tuple | list)
+        and type(before) is type(after)
+        and len(before) == len(after)
+    ):
         items = [carried(*pair, first_serial, taken) for pair in zip(before, after, strict=True)]
         changed = any(new is not old for new, old in zip(items, after, strict=True))
-        return getattr(after, "_make", tuple)(items) if changed else after
+        return remade(type(after), items) if changed else after
     if not isinstance(after, Array) or after is before:
         return after
     serial = after.memory.serial

@@ -287,21 +287,6 @@ def pinned(value: Any) -> Any:
     return value.pin.value()
 
 
-def preferably_known(value: Any) -> Any:
-    """An integer that it pays to know now, such as a loop's length."""
-    cheap = isinstance(value, Int) and value.pin is not None and value.pin.cheap
-    return pinned(value) if cheap else value
-
-
-def uniform_int(code: Code, value: Any) -> Any:
-    """An index or a length."""
-    value = preferably_known(value)
-    if isinstance(value, int):
-        return int(value)
-    value = convert(code, value, Int)
-    return Int(code, code.agreed(value.value)) if value.varying else value
-
-
 def select(code: Code, condition: Any, a: Any, b: Any) -> Any:
     if isinstance(condition, bool):
         return a if condition else b
@@ -324,15 +309,3 @@ def compare(code: Code, operation: str, a: Any, b: Any) -> Any:
         raise Unsupported("complex numbers have no order")
     same = compare(code, "==", a.real, b.real) & compare(code, "==", a.imag, b.imag)
     return same if operation == "==" else ~same
-
-
-def truth(code: Code, value: Any) -> Any:
-    return value if isinstance(value, Mask) else compare(code, "!=", value, 0)
-
-
-def require(code: Code, condition: Any, error: Exception) -> None:
-    """Raise `error` at run time for a point where the condition is false."""
-    if condition is False:
-        code.fail(error)
-    if condition is not True:
-        code.fail_if((~condition).value, error)

@@ -18,8 +18,9 @@ from pamirjit.integrand.lanes.numbers import (
     select,
 )
 
-# The rounding error of repeated squaring grows with the exponent: n / 2 ulp at the very worst.
-_MAX_MULTIPLIED = 16
+# The error of repeated squaring grows with the exponent, by about half an ulp a unit. Numba itself
+# multiplies out integer exponents; a float exponent is expected to be as accurate as `pow`.
+_MAX_MULTIPLIED = {Int: 16, Real: 4}
 # Python multiplies out complex powers up to here.
 _MAX_MULTIPLIED_COMPLEX = 100
 
@@ -31,11 +32,12 @@ def power(code: Code, base: Any, exponent: Any) -> Any:
     base = convert(code, base, cls)
     if cls is Complex:
         return _of_complex(base, exponent)
+    limit = _MAX_MULTIPLIED[Real if class_of(exponent) is Real else Int]
     if isinstance(exponent, int | float):
-        if abs(exponent) <= _MAX_MULTIPLIED and 2 * exponent == int(2 * exponent):
+        if abs(exponent) <= limit and 2 * exponent == int(2 * exponent):
             return _known_halves(base, int(2 * exponent))
         return base.apply("pow", exponent)
-    return _of_real(base, convert(code, exponent, Real))
+    return _of_real(base, convert(code, exponent, Real), limit)
 
 
 def _multiplied(base: Any, exponent: int) -> Any:
@@ -91,11 +93,11 @@ def _inverted_if_negative(result: Any, exponent: Real) -> Any:
     return either(result.code, negative, lambda: 1.0 / result, lambda: result)
 
 
-def _of_real(base: Real, exponent: Real) -> Real:
+def _of_real(base: Real, exponent: Real, limit: int) -> Real:
     code = base.code
     if exponent.varying:
         return base.apply("pow", exponent)
-    is_small, halves = _small_whole(exponent * 2, 2 * _MAX_MULTIPLIED)
+    is_small, halves = _small_whole(exponent * 2, 2 * limit)
 
     def multiplied() -> Real:
         whole = halves.emit("lshr", 1)

@@ -17,6 +17,7 @@ from pamirjit.integrand.lanes.arrays import (
     require_same,
 )
 from pamirjit.integrand.lanes.code import INT, Code, Unsupported
+from pamirjit.integrand.lanes.conditions import require, truth
 from pamirjit.integrand.lanes.loops import fold, fold_indices, is_short
 from pamirjit.integrand.lanes.numbers import (
     Complex,
@@ -27,8 +28,6 @@ from pamirjit.integrand.lanes.numbers import (
     convert,
     kind_of,
     pinned,
-    require,
-    truth,
 )
 from pamirjit.integrand.lanes.powers import power
 

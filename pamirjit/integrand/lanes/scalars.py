@@ -11,6 +11,7 @@ import numpy as np
 
 from pamirjit.integrand.lanes import complexes, integers
 from pamirjit.integrand.lanes.code import Code, NeedsInterpreter, Unsupported
+from pamirjit.integrand.lanes.conditions import truth
 from pamirjit.integrand.lanes.numbers import (
     COMPARISONS,
     Complex,
@@ -23,7 +24,6 @@ from pamirjit.integrand.lanes.numbers import (
     convert,
     pinned,
     select,
-    truth,
 )
 from pamirjit.integrand.lanes.powers import power
 
@@ -68,10 +68,17 @@ add, multiply = partial(binary, operator.add), partial(binary, operator.mul)
 subtract, divide = partial(binary, operator.sub), partial(binary, operator.truediv)
 
 
+def fmod(code: Code, a: Any, b: Any) -> Real:
+    a = convert(code, a, Real)
+    if code.extended:
+        return a - (a / b).apply("trunc") * b
+    return a.apply("fmod", b, fallback=np.fmod)
+
+
 def _floored(a: Real, b: Real, operation: Callable[..., Any]) -> Real:
     """``a // b`` or ``a % b``: the remainder takes the sign of b."""
     code = a.code
-    rest = a.apply("fmod", b, fallback=np.fmod)
+    rest = fmod(code, a, b)
     is_zero = compare(code, "==", rest, 0)
     beyond = ~is_zero & (compare(code, "<", rest, 0) ^ compare(code, "<", b, 0))
     if operation is operator.mod:
@@ -194,18 +201,20 @@ def _of_known_integers(function: Callable[..., int], code: Code, *values: Any) -
     return integers.wrapped(code, function(*map(pinned, values)))
 
 
-_REAL_NAMES = """acos acosh asin asinh atan atan2 atanh cbrt copysign cos cosh erf erfc exp exp2 expm1
-    fabs gamma lgamma log10 log1p log2 nextafter remainder sin sinh sqrt tan tanh""".split()
+_REAL_NAMES = """
+    acos acosh asin asinh atan atan2 atanh cbrt copysign cos cosh erf erfc exp exp2 expm1 fabs
+    gamma lgamma log10 log1p log2 nextafter remainder sin sinh sqrt tan tanh
+"""
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    **{getattr(math, n): partial(real_function, n, getattr(math, n)) for n in _REAL_NAMES},
+    **{getattr(math, n): partial(real_function, n, getattr(math, n)) for n in _REAL_NAMES.split()},
     **{getattr(cmath, n): partial(complex_function, n) for n in complexes.FUNCTIONS},
     **{getattr(math, n): partial(to_int, n) for n in ("floor", "ceil", "trunc")},
     **{f: partial(_of_known_integers, f) for f in (math.factorial, math.comb, math.perm, math.gcd)},
     **dict.fromkeys((math.isnan, cmath.isnan), is_nan),
     **dict.fromkeys((math.isinf, cmath.isinf), _is_infinite),
     **dict.fromkeys((math.isfinite, cmath.isfinite), _is_finite),
-    math.fmod: partial(real_function, "fmod", np.fmod),
+    math.fmod: fmod,
     math.log: _log,
     math.hypot: _hypot,
     math.pow: lambda code, a, b: power(code, convert(code, a, Real), b),

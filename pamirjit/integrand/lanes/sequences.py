@@ -12,8 +12,9 @@ from numba import literal_unroll, prange
 from pamirjit.integrand.lanes import scalars
 from pamirjit.integrand.lanes.arrays import Array, Items, as_array, elementwise, require_same
 from pamirjit.integrand.lanes.code import Code, Unsupported
+from pamirjit.integrand.lanes.conditions import require, truth, uniform_int
 from pamirjit.integrand.lanes.indexing import count_steps, item_at
-from pamirjit.integrand.lanes.numbers import compare, pinned, require, truth, uniform_int
+from pamirjit.integrand.lanes.numbers import compare, pinned
 from pamirjit.integrand.lanes.reductions import accumulate
 
 Step = Callable[[Code, Any, Any], Any]
@@ -135,7 +136,7 @@ def length_of(code: Code, value: Any) -> Any:
 
 
 # What these return can be consumed only once.
-ITERATORS = {enumerate: _enumerate, zip: _zip, reversed: _reversed}
+ITERATORS: dict[Any, Callable[..., Items]] = {enumerate: _enumerate, zip: _zip, reversed: _reversed}
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **ITERATORS,

@@ -12,6 +12,7 @@ import numpy as np
 from pamirjit.integrand.lanes import scalars
 from pamirjit.integrand.lanes.arrays import elementwise
 from pamirjit.integrand.lanes.code import Code, Unsupported
+from pamirjit.integrand.lanes.conditions import truth
 from pamirjit.integrand.lanes.numbers import (
     Complex,
     Int,
@@ -21,7 +22,6 @@ from pamirjit.integrand.lanes.numbers import (
     compare,
     convert,
     select,
-    truth,
 )
 from pamirjit.integrand.lanes.powers import power
 
@@ -98,8 +98,10 @@ def _logical(operation: Callable[..., Any], code: Code, a: Any, b: Any) -> Any:
     return operation(truth(code, a), truth(code, b))
 
 
-_ANALYTIC = """acos acosh asin asinh atan atan2 atanh cbrt copysign cos cosh exp exp2 expm1 fabs hypot
-    log log10 log1p log2 nextafter sin sinh sqrt tan tanh""".split()
+_ANALYTIC = """
+    acos acosh asin asinh atan atan2 atanh cbrt copysign cos cosh exp exp2 expm1 fabs hypot log
+    log10 log1p log2 nextafter sin sinh sqrt tan tanh
+"""
 _OPERATORS = {
     np.add: operator.add,
     np.subtract: operator.sub,
@@ -130,7 +132,9 @@ _AS_IN_MATH = {
     np.complex128: complex,
 }
 _OF_NUMBERS: dict[Any, Callable[..., Any]] = {
-    **{getattr(np, name): partial(_analytic, name, getattr(np, name)) for name in _ANALYTIC},
+    **{
+        getattr(np, name): partial(_analytic, name, getattr(np, name)) for name in _ANALYTIC.split()
+    },
     **{ufunc: partial(_rounding, ufunc) for ufunc in (np.floor, np.ceil, np.trunc, np.rint)},
     **{ufunc: partial(_operator, operation) for ufunc, operation in _OPERATORS.items()},
     **{ufunc: scalars.FUNCTIONS[function] for ufunc, function in _AS_IN_MATH.items()},
