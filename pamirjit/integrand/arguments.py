@@ -80,7 +80,9 @@ def type_key(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return kind, *map(type_key, value)
     if kind is np.ndarray:
-        return value.dtype, value.ndim, value.flags.num
+        flags = value.flags
+        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
+        return value.dtype, value.ndim, layout, flags.writeable
     try:
         return typeof(in_double(value))
     except ValueError:

@@ -187,7 +187,7 @@ def _values(call: Call, points: np.ndarray, args: tuple[Any, ...]) -> np.ndarray
 
 def _snapshot(value: Any) -> Any:
     """A function may hand back the same buffer each time."""
-    return value if isinstance(value, float) else np.array(value)
+    return np.array(value) if isinstance(value, np.ndarray | list | tuple) else value
 
 
 def _as_numbers(value: Any) -> np.ndarray:

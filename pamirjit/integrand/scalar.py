@@ -130,7 +130,8 @@ def _is_complex(value: Any) -> bool:
 def _point_loop(entry: Any, dim: int, dtype: type) -> Any:
     def loop(request: Any, size: int, args: Any) -> None:
         points = carray(_doubles(request[0]), (dim, request[3]))
-        x, flat = np.empty(dim), np.empty(size, dtype)
+        x = np.empty(dim)
+        flat: np.ndarray = np.empty(size, dtype)
         parts = flat.view(np.float64)
         values = carray(_doubles(request[1]), (len(parts), request[4]))
         for j in range(request[2]):

@@ -44,3 +44,13 @@ def sample(dim, count=45):
 def direct(f, points, *args):
     with np.errstate(all="ignore"):
         return np.array([np.array(f(x.copy(), *args)) for x in points])
+
+
+def assert_matches(f, *args, dim=3, evaluator="simd", **options):
+    """The kernel, on the expected path, gives what calling f gives."""
+    integrand, points = prepared(f, dim, *args, **options), sample(dim)
+    assert integrand.evaluator == evaluator
+    actual, expected = evaluate(integrand, points), direct(f, points, *args)
+    assert actual.shape == expected.shape
+    np.testing.assert_allclose(actual, expected, rtol=1e-13, atol=1e-14)
+    return integrand
