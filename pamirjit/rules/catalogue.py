@@ -11,7 +11,7 @@ from pamirjit.rules.presets import preset
 from pamirjit.rules.rule import Parameters, Rule
 
 # Exact weights beyond this order take more than a second or two to find.
-_MAX_ORDER = 41
+_MAX_ORDER = {"box": 41, "simplex": 29}
 # With this sum of |weights|, rounding the integrand to doubles leaves no correct digit.
 _MAX_AMPLIFICATION = 2**53
 
@@ -24,7 +24,7 @@ def paper(shape: str, dim: int, order: int, **parameters: object) -> Rule:
     shape : {"box", "simplex"}
     dim : int
     order : int
-        Any odd order, or on a simplex also 2 or 4.
+        Any odd order up to 41 on a box or 29 on a simplex, or on a simplex also 2 or 4.
     **parameters : number or sequence of numbers
         Values to use in place of the presets, under the names in ``paper(...).parameters``.
         Fractions and Decimals are exact, and a float is read as it prints: 0.1 is 1/10.
@@ -85,7 +85,7 @@ def _build(
     region: Region, order: int, variant: int, given: tuple[tuple[str, tuple[Fraction, ...]], ...]
 ) -> Rule:
     check_size(*region, order, point_count(*region, order))
-    whole_number("order", order, 1, _MAX_ORDER)
+    whole_number("order", order, 1, _MAX_ORDER[region.shape])
     parameters = {**preset(region, order, variant), **dict(given)}
     try:
         rows = samplings(region, order, parameters)

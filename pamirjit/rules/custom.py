@@ -1,7 +1,7 @@
 """A pair made of any two rules that the user supplies."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 
@@ -17,6 +17,8 @@ Weighted = Mapping[Point, Fraction]
 
 # Room for tables printed to 13 digits, relative to the size of the terms that are summed.
 _TOLERANCE = Fraction(1, 10**12)
+# Decimal places that a few roundings of a coordinate leave alone.
+_SAME_DIGITS = 14
 
 
 def pair(
@@ -51,9 +53,9 @@ def pair(
         raise ValueError(f"a and b differ in dimension: their nodes have {widths} columns")
     for name, rule in rules.items():
         _check_inside(name, rule, least=-1 if shape == "box" else 0)
-    table = partial(_tabulate, list(rules.values()))
+    table = partial(_tabulate, _merged(rules.values()))
     high = table(high_word)
-    if np.allclose(*high.weights, rtol=0, atol=float(_TOLERANCE)):
+    if np.allclose(high.weights[0], high.weights[1], rtol=0, atol=float(_TOLERANCE)):
         raise ValueError("a and b are the same rule, so their difference shows no error")
     return Rule(shape, None, "pair", {}, high, partial(table, low_word))
 
@@ -83,7 +85,7 @@ def _width(rule: Weighted) -> int:
 
 
 def _sums_to_one(terms: Sequence[Fraction]) -> bool:
-    return abs(sum(terms) - 1) <= _TOLERANCE * sum(abs(term) for term in terms)
+    return abs(sum(terms, Fraction(-1))) <= _TOLERANCE * sum(abs(term) for term in terms)
 
 
 def _barycentric(rules: dict[str, Weighted]) -> dict[str, Weighted]:
@@ -113,6 +115,19 @@ def _check_inside(name: str, rule: Weighted, least: int) -> None:
         if not all(least <= x <= 1 for x in point):
             where = "[-1, 1]^dim" if least else "the simplex, in barycentric coordinates"
             raise ValueError(f"the node {[float(x) for x in point]} of {name} is outside {where}")
+
+
+def _merged(rules: Iterable[Weighted]) -> list[Weighted]:
+    """Make one node of those that differ only by rounding, such as 1/3 and 1 - 2/3."""
+    first: dict[tuple[float, ...], Point] = {}
+    rows: list[Weighted] = []
+    for rule in rules:
+        row: dict[Point, Fraction] = defaultdict(Fraction)
+        for point, weight in rule.items():
+            key = tuple(round(float(x), _SAME_DIGITS) for x in point)
+            row[first.setdefault(key, point)] += weight
+        rows.append(row)
+    return rows
 
 
 def _tabulate(rows: Sequence[Weighted], word: Callable[[Fraction], float]) -> Table:

@@ -10,12 +10,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pamirjit.rules.layered import natural_node
 from pamirjit.rules.orbits import Region
 from pamirjit.rules.parameters import groups
 from pamirjit.rules.published import HIGHEST_ORDER
-from pamirjit.rules.rule import Parameters
+from pamirjit.rules.rule import Array, Parameters
+from pamirjit.rules.symmetric import newton_moments
 
 # Presets are whole thousandths, which keeps the exact arithmetic short.
 GRID = 1000
@@ -42,7 +44,7 @@ def preset(region: Region, order: int, variant: int) -> Parameters:
     names = groups(region.shape, order)
     t = order // 2
     if region.shape == "box":
-        values = [_leja(seeds, t) for seeds in _SEEDS[variant]]
+        values = _generators(t, variant)
     else:
         values = [_layer_nodes(region, k, t, variant) for k in range(1, t + 1)]
     return dict(zip(names, values, strict=True))
@@ -53,21 +55,47 @@ def _searched() -> dict[str, dict[str, list[dict[str, list[int]]]]]:
     return json.loads(TABLE.read_text())
 
 
-def _leja(seeds: tuple[int, int], count: int) -> tuple[Fraction, ...]:
-    """Continue the seeds, each time with the point farthest from all earlier ones.
+def _generators(t: int, variant: int) -> list[tuple[Fraction, ...]]:
+    """Leja sequences for a and b: each generator is the point farthest from the earlier ones."""
+    a, b = (_leja(seeds, t - 1) for seeds in _SEEDS[variant])
+    # The last generators set the errors along an axis, and those must not resemble each other.
+    (last_a, distance_a), (last_b, distance_b) = _distances(a), _distances(b)
+    error_a, error_b = _axis_errors(a, last_a)[:, None], _axis_errors(b, last_b)
+    apart = 2 * np.abs(error_a - error_b) >= np.abs(error_a + error_b)
+    score = np.outer(distance_a, distance_b) * apart
+    i, j = np.unravel_index(score.argmax(), score.shape)
+    return [
+        tuple(Fraction(int(n), GRID) for n in chosen)
+        for chosen in ([*a, last_a[i]], [*b, last_b[j]])
+    ]
 
-    The distance is a product over the earlier squares, with a weight that shuns the boundary.
-    Candidates have the parity of the seeds, so that a and b share no generator.
+
+def _leja(seeds: tuple[int, int], count: int) -> list[int]:
+    chosen = list(seeds)
+    while len(chosen) < count:
+        candidates, distance = _distances(chosen)
+        chosen.append(int(candidates[distance.argmax()]))
+    return chosen
+
+
+def _distances(chosen: list[int]) -> tuple[NDArray[np.int_], Array]:
+    """Candidates, and the product of their distances in x^2, weighted to shun the boundary.
+
+    They have the parity of the first generator, so that a and b have none in common.
     """
-    candidates = np.arange(2 + seeds[0] % 2, _OUTERMOST + 1, 2)
+    candidates = np.arange(2 + chosen[0] % 2, _OUTERMOST + 1, 2)
     x = candidates / GRID
     distance = x * np.sqrt(x * np.sqrt(1 - x * x))
-    chosen = list(seeds)
-    for i in range(count):
-        if i >= len(seeds):
-            chosen.append(int(candidates[distance.argmax()]))
-        distance *= np.abs(candidates**2 - chosen[i] ** 2)
-    return tuple(Fraction(n, GRID) for n in chosen)
+    for n in chosen:
+        distance *= np.abs(candidates**2 - n**2)
+    return candidates, distance
+
+
+def _axis_errors(chosen: list[int], last: NDArray[np.int_]) -> Array:
+    """What the rule misses of the mean of x^(2t + 2), for each choice of its last generator."""
+    squares = [Fraction(n, GRID) ** 2 for n in (0, *chosen, 0, 0)]
+    *_, slope, at_zero = newton_moments(squares)
+    return float(at_zero) - float(slope) * last**2 / GRID**2
 
 
 def _layer_nodes(region: Region, k: int, t: int, variant: int) -> tuple[Fraction, ...]:

@@ -15,6 +15,8 @@ from typing import TypeVar
 from pamirjit.rules.orbits import Region, Sampling
 
 Number = TypeVar("Number", Fraction, Decimal)
+# An orbit, as the ascending numbers of its generators.
+Indices = tuple[int, ...]
 
 
 def sampling(region: Region, generators: Sequence[Fraction]) -> Sampling:
@@ -70,27 +72,32 @@ def axis_series(squares: Sequence[Number], moments: Sequence[Number]) -> list[li
 
 def orbit_series(
     series: Sequence[list[Number]], dim: int
-) -> Iterator[tuple[tuple[int, ...], list[Number]]]:
+) -> Iterator[tuple[Indices, list[Number]]]:
     """Yield the generator indices of each orbit, and the terms whose sum is a point's weight."""
     t = len(series[0]) - 1
-    products: dict[tuple[int, ...], list[Number]] = {(): _power(series[0], 0)}
+    products: list[tuple[Indices, list[Number]]] = [((), _power(series[0], 0))]
     for length in range(min(dim, t) + 1):
         centred = _power(series[0], dim - length)
-        for indices, product in products.items():
+        for indices, product in products:
             yield indices, _multiply(product, centred)
         if length < dim:
-            products = dict(_extended(products, series))
+            products = list(_extended(products, series))
 
 
 def _extended(
-    products: dict[tuple[int, ...], list[Number]], series: Sequence[list[Number]]
-) -> Iterator[tuple[tuple[int, ...], list[Number]]]:
+    products: Sequence[tuple[Indices, list[Number]]], series: Sequence[list[Number]]
+) -> Iterator[tuple[Indices, list[Number]]]:
     """Multiply in the series of one more axis, and drop the orbits that get no weight."""
-    for indices, product in products.items():
-        for k in range(max(indices, default=1), min(len(product) - sum(indices), len(series))):
+    for indices, product in products:
+        for k in _next_generators(indices, len(product) - 1, len(series)):
             longer = _multiply(product, series[k])
             if any(longer):
                 yield (*indices, k), longer
+
+
+def _next_generators(indices: Indices, t: int, count: int) -> range:
+    """Those of `count` generators that keep the indices ascending, with a sum of at most t."""
+    return range(max(indices, default=1), min(t - sum(indices) + 1, count))
 
 
 def _multiply(left: Sequence[Number], right: Sequence[Number]) -> list[Number]:
