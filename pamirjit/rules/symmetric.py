@@ -88,16 +88,12 @@ def _extended(
     products: Sequence[tuple[Indices, list[Number]]], series: Sequence[list[Number]]
 ) -> Iterator[tuple[Indices, list[Number]]]:
     """Multiply in the series of one more axis, and drop the orbits that get no weight."""
+    indices: Indices
     for indices, product in products:
-        for k in _next_generators(indices, len(product) - 1, len(series)):
+        for k in range(max(indices, default=1), min(len(product) - sum(indices), len(series))):
             longer = _multiply(product, series[k])
             if any(longer):
                 yield (*indices, k), longer
-
-
-def _next_generators(indices: Indices, t: int, count: int) -> range:
-    """Those of `count` generators that keep the indices ascending, with a sum of at most t."""
-    return range(max(indices, default=1), min(t - sum(indices) + 1, count))
 
 
 def _multiply(left: Sequence[Number], right: Sequence[Number]) -> list[Number]:
