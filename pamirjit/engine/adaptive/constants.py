@@ -1,0 +1,113 @@
+"""The one-dimensional nodes and matrices that the adaptive method reads."""
+
+from decimal import Decimal, localcontext
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pamirjit.engine.adaptive.fields import (
+    CHORDS,
+    CORNER_INSET,
+    INSETS,
+    LINE_POINTS,
+    LONGEST,
+    MAX_ORDER,
+    PROBES,
+)
+from pamirjit.rules.gauss import chebyshev_lobatto, gauss_legendre
+
+_ORDERS = MAX_ORDER + 1
+_DIGITS = 45
+_decimals = np.frompyfunc(Decimal, 1, 1)
+
+
+class Constants(NamedTuple):
+    """The fields of `AdaptiveRun` that have these names."""
+
+    gauss: np.ndarray
+    nulls: np.ndarray
+    ends: np.ndarray
+    line_nodes: np.ndarray
+    transforms: np.ndarray
+
+
+@cache
+def constants(limbs: int) -> Constants:
+    gauss = np.zeros((_ORDERS, 2, 2, MAX_ORDER))
+    nulls, ends = np.zeros((_ORDERS, 2, MAX_ORDER)), np.zeros((_ORDERS, 3, 2, MAX_ORDER))
+    for n in range(2, _ORDERS):
+        gauss[n, :, :, :n] = gauss_legendre(n)
+        nodes, weights = gauss[n, :, 0, :n]
+        nulls[n, :, :n] = _legendre(nodes, n)
+        # The values that these multiply carry the Gauss weights already.
+        ends[n, 0, 1, :n] = _lagrange(nodes) / weights
+        ends[n, 1, 1, 1:n] = _lagrange(nodes[1:]) / weights[1:]
+        ends[n, 2, 1, n - 1] = 1 / weights[-1]
+        ends[n, :, 0, :n] = ends[n, :, 1, n - 1 :: -1]
+    line_nodes = np.zeros((len(LINE_POINTS), limbs, LONGEST))
+    transforms = np.zeros((len(LINE_POINTS), LINE_POINTS[-1], limbs, LONGEST))
+    with localcontext(prec=_DIGITS):
+        for size, m in enumerate(LINE_POINTS):
+            nodes, transform = _line(m, limbs)
+            line_nodes[size, :, : m + PROBES] = _limbs(nodes, limbs)
+            transforms[size, :m, :, : m + PROBES] = _limbs(transform, limbs).transpose(2, 0, 1)
+    return Constants(gauss, nulls, ends, line_nodes, transforms)
+
+
+def _legendre(x: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """P_(n-1) and P_(n-2)."""
+    latest, previous = x, np.ones_like(x)
+    for k in range(1, n - 1):
+        latest, previous = ((2 * k + 1) * x * latest - k * previous) / (k + 1), latest
+    return latest, previous
+
+
+def _lagrange(nodes: np.ndarray) -> np.ndarray:
+    """The weights that extrapolate from these nodes to the upper corner probe."""
+    reach = 1 - 2 * CORNER_INSET - nodes
+    return reach.prod() / reach / (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)
+
+
+def _numbers(limbs: np.ndarray) -> np.ndarray:
+    """Doubles from one limb, and Decimals from two."""
+    return limbs[0] if len(limbs) == 1 else _decimals(limbs).sum(axis=0)
+
+
+def _limbs(numbers: np.ndarray, limbs: int) -> np.ndarray:
+    high = numbers.astype(float)
+    return high[None] if limbs == 1 else np.stack([high, (numbers - _decimals(high)).astype(float)])
+
+
+def _constant(values: object, limbs: int) -> np.ndarray:
+    return np.asarray(values) if limbs == 1 else _decimals(np.asarray(values))
+
+
+def _line(m: int, limbs: int) -> tuple[np.ndarray, np.ndarray]:
+    """A line's nodes and probes, and the matrix from its samples to coefficients and probes."""
+    nodes, transform = (_numbers(array[:limbs]) for array in chebyshev_lobatto(m))
+    reach = _constant([1 - 2 * INSETS[0]], limbs)
+    probes = _constant([side * (1 - 2 * inset) for side in (-1, 1) for inset in INSETS[1:]], limbs)
+    chebyshev = [probes / probes, probes / reach]
+    while len(chebyshev) < m:
+        chebyshev.append(2 * chebyshev[1] * chebyshev[-1] - chebyshev[-2])
+    at_probes = (np.array(chebyshev)[:, :, None] * transform[:, None]).sum(axis=0)
+    return np.concatenate([nodes * reach, probes]), np.concatenate([transform, at_probes])
+
+
+def chord_nodes(dim: int, simplex: bool, limbs: int) -> np.ndarray:
+    """The longest line laid along each chord, as an array [limb, node, coordinate].
+
+    A simplex's chords are its medians. A box's run through the centre in scattered directions.
+    """
+    with localcontext(prec=_DIGITS):
+        t = _numbers(constants(limbs).line_nodes[-1])[None, :, None]
+        if simplex:
+            vertex = np.eye(dim + 1, dtype=int)[:, None]
+            nodes = vertex * (1 + t) / 2 + (1 - vertex) * (1 - t) / (2 * dim)
+        else:
+            steps = np.sqrt(np.arange(2, dim + 2) + 0.3) * np.arange(1, CHORDS + 1)[:, None] ** 2
+            directions = 2 * (steps % 1) - 1
+            directions /= np.abs(directions).max(axis=1, keepdims=True)
+            nodes = _constant(directions, limbs)[:, None] * t
+        return _limbs(nodes.reshape(-1, nodes.shape[2]), limbs)

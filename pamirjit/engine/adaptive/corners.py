@@ -1,0 +1,133 @@
+"""Corner probes: a plane that clips a region, however little, parts one corner from the rest."""
+
+import math
+
+from pamirjit.engine.adaptive.axes import place
+from pamirjit.engine.adaptive.fields import (
+    CORNER_INSET,
+    JACOBIAN,
+    AdaptiveRun,
+    AdaptiveWorker,
+    Axis,
+    axes_of,
+    slot_of,
+)
+from pamirjit.engine.adaptive.holes import vet
+from pamirjit.engine.adaptive.product import PEAK, UNFITTED, queue_grid
+from pamirjit.engine.adaptive.spikes import note_spike
+from pamirjit.engine.state import EPSILON, head_of
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fmax
+from pamirjit.native.structs import Floats
+from pamirjit.native.vectors import WIDTH, fill, load, muladd, splat, store
+
+# Variants of `run.ends`: the polynomial through all the nodes, through all but the farthest, and
+# the outermost node itself, which is as far as probes go on an axis with a substitution.
+FULL, REDUCED, OUTERMOST = range(3)
+
+
+@kernel
+def corner_count(run: AdaptiveRun, size: int) -> int:
+    """Probes for a product rule of `size` nodes: none where they would rival its own cost."""
+    return 1 << run.dim if run.dim > 1 and (run.dim <= 8 or size >> run.dim >= 8) else 0
+
+
+@kernel
+def _reach(run: AdaptiveRun, axis: Axis) -> float:
+    n = axis.order
+    return run.gauss[n][0][0][n - 1] if axis.power else 1.0 - 2.0 * CORNER_INSET
+
+
+@kernel
+def queue_corners(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
+    slot = slot_of(worker, s)
+    axes, cell = axes_of(run.batch, slot.region), head_of(run.batch, slot.region).cell
+    fill(worker.nodes[run.limbs - 1], 0.0, 2)
+    for d in range(run.dim):
+        worker.nodes[0][0], worker.nodes[0][1] = -_reach(run, axes[d]), _reach(run, axes[d])
+        place(run, cell, d, axes[d], worker.nodes, 2, worker.cornered[s * run.dim + d])
+        worker.digits[0][d] = 2
+    slot.corners = queue_grid(run, worker, cell, worker.cornered, s * run.dim)
+
+
+@kernel
+def corner_weight(run: AdaptiveRun, axes: Axis) -> float:
+    """The share of a region that lies between a corner and the nearest node, generously."""
+    weight = 1.0
+    for d in range(run.dim):
+        weight *= run.gauss[axes[d].order][1][0][0]
+    return weight
+
+
+@kernel
+def read_corners(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> None:
+    """Turn one component's probes into values of g, and note any that is a spike."""
+    slot = slot_of(worker, s)
+    axes, probes = axes_of(run.batch, slot.region), worker.values[c][0] + slot.corners
+    best, hole = 0, -1
+    for k in range(1 << run.dim):
+        for d in range(run.dim):
+            probes[k] *= worker.cornered[s * run.dim + d][JACOBIAN][0][(k >> d) & 1]
+        if not math.isfinite(probes[k]):
+            hole = k
+        elif not abs(probes[k]) <= abs(probes[best]):
+            best = k
+    weighted = abs(probes[best]) * corner_weight(run, axes)
+    if weighted > 2.0 * worker.tails[s][c][PEAK]:
+        note_spike(run, worker, s, c, weighted, _corner(run, worker, axes, best))
+    if hole >= 0:
+        vet(run, worker, slot.region, c, _corner(run, worker, axes, hole))
+
+
+@kernel
+def _corner(run: AdaptiveRun, worker: AdaptiveWorker, axes: Axis, k: int) -> Floats:
+    for d in range(run.dim):
+        worker.spot[1][d] = _reach(run, axes[d]) * (1.0 if (k >> d) & 1 else -1.0)
+    return worker.spot[1]
+
+
+@kernel
+def corner_error(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int, extent: float) -> float:
+    """The error that the probes show and a smooth integrand would not explain.
+
+    A probe that is a spike counts for the share `extent` of the region, if that is known.
+    """
+    slot, count = slot_of(worker, s), 1 << run.dim
+    axes, probes = axes_of(run.batch, slot.region), worker.values[c][0] + slot.corners
+    full, reduced = _extrapolate(run, worker, s, c, FULL), _extrapolate(run, worker, s, c, REDUCED)
+    weight, peak = corner_weight(run, axes), worker.tails[s][c][PEAK]
+    doubt = largest = error = 0.0
+    for k in range(count):
+        doubt, largest = fmax(doubt, abs(full[k] - reduced[k])), fmax(largest, abs(full[k]))
+    allowed = 4.0 * doubt + 16.0 * worker.tails[s][c][UNFITTED]
+    allowed += 64.0 * EPSILON * count * (largest + peak * slot.size)
+    for k in range(count):
+        miss = abs(probes[k] - full[k])
+        if allowed < miss < math.inf:
+            error += miss * (extent if extent and abs(probes[k]) * weight > 2.0 * peak else weight)
+    return error
+
+
+@kernel
+def _extrapolate(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int, variant: int) -> Floats:
+    """The product rule's polynomial at every probe, an axis at a time from the slowest."""
+    slot = slot_of(worker, s)
+    axes, source = axes_of(run.batch, slot.region), worker.values[c][0] + slot.start
+    length, copies, target = slot.size, 1, source
+    for d in range(run.dim - 1, -1, -1):
+        n, target = axes[d].order, worker.layers[2 * variant + (d & 1)]
+        ends = run.ends[n][OUTERMOST if axes[d].power else variant]
+        lower, upper = ends[0], ends[1]
+        length //= n
+        for k in range(copies):
+            values, out = source + k * n * length, target + 2 * k * length
+            # Stores run past their end, so the half that comes first is finished first.
+            for side in range(2):
+                weights = upper if side else lower
+                for i in range(0, length, WIDTH):
+                    total = splat(0.0)
+                    for j in range(n):
+                        total = muladd(splat(weights[j]), load(values + (j * length + i)), total)
+                    store(out + (side * length + i), total)
+        source, copies = target, 2 * copies
+    return target

@@ -1,0 +1,136 @@
+"""Finding the jump, kink or pole on a rough line, by zooming in on its fourth differences.
+
+One that lies in a plane across the axis is removed by a single cut there.
+"""
+
+import math
+
+from pamirjit.engine.adaptive.axes import coordinate, narrow, place, resolution
+from pamirjit.engine.adaptive.fields import (
+    INSETS,
+    AdaptiveRun,
+    AdaptiveWorker,
+    X,
+    axes_of,
+    finding_of,
+    lineage_of,
+    slot_of,
+    spare_axis,
+)
+from pamirjit.engine.adaptive.holes import scattered
+from pamirjit.engine.adaptive.lines import position_of
+from pamirjit.engine.adaptive.spikes import SCAN, scan
+from pamirjit.engine.state import EPSILON
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fmax
+from pamirjit.native.structs import Floats
+from pamirjit.native.vectors import fill
+
+# What the zoom finds.
+BROAD = 0  # nothing narrow
+NARROW = 1  # something narrow but smooth, or at a face
+ALIGNED = 2  # an edge across the axis
+OBLIQUE = 3  # a bounded edge that follows no axis
+NOISE = 4
+
+# Each zoom narrows the bracket 31/4 times, so the last reaches 1e-19 of the width.
+_ZOOMS = 22
+# What is still there after this many, at 4e-5 of the width, counts as sharp.
+_SHARP = 5
+# A smooth function's fourth differences fall 3,600 times a zoom, and a kink's 8 times.
+_SMOOTH_FALL = 600.0
+ZOOM_EVALUATIONS = (_ZOOMS + 1) * SCAN
+
+
+@kernel
+def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int, float]:
+    """Close in along axis d, which the spare axis must copy. Return the kind and the place."""
+    region, finding = slot_of(worker, s).region, finding_of(worker, d)
+    lineage, axis = lineage_of(run.batch, region), spare_axis(worker)
+    cell, base = lineage.cell, position_of(worker, s, finding.line) + run.dim
+    x, previous, early, where, axis.skew = worker.placement[X][0], 0.0, 0.0, math.nan, 0.0
+    at_lower = at_upper = at_face = True
+    for depth in range(_ZOOMS):
+        fill(worker.nodes[run.limbs - 1], 0.0, SCAN)
+        for j in range(SCAN):
+            worker.nodes[0][j] = (2.0 * j / (SCAN - 1) - 1.0) * (1.0 - INSETS[-1] * (depth == 0))
+        place(run, cell, d, axis, worker.nodes, SCAN, worker.placement)
+        g = scan(run, worker, cell, base, d, finding.component, SCAN)
+        # Scaled so that the Jacobian of a narrower bracket does not count as a fall.
+        scale = ((SCAN - 1) / 4.0) ** depth
+        at, signal, mean, size = _steepest(g)
+        grain = resolution(run, cell, d, x[at + 2])
+        noise = 32.0 * (EPSILON * size + abs(g[at + 4] - g[at]) * grain / (x[at + 4] - x[at]))
+        last = x[SCAN - 1] - x[0] < (SCAN - 1) * grain
+        if depth > _SHARP and (last or signal == math.inf):
+            return (NARROW, where) if at_face else (ALIGNED, _pinpoint(g, x))
+        if depth >= 4 and noise < signal < 1e-4 * size and 6.0 * mean > signal:
+            lineage.noise = fmax(lineage.noise, 0.5 * signal / size)
+            return NOISE, where
+        smooth = signal * scale * _SMOOTH_FALL < previous
+        if smooth or not signal > noise or last:
+            if depth < 3 or (depth <= _SHARP and not _repeats(run, worker, s, d, signal)):
+                return BROAD, where
+            return (NARROW if smooth or at_face else ALIGNED), where
+        where, previous = x[at + 2], signal * scale
+        early = previous if depth == 2 else early
+        lower, upper = x[at], x[at + 4]
+        at_lower, at_upper = at_lower and at == 0, at_upper and at + 5 == SCAN
+        at_face = at_lower or at_upper
+        if depth == _SHARP and not _repeats(run, worker, s, d, signal):
+            return (OBLIQUE if previous < 8.0 * early and not at_face else BROAD), where
+        narrow(axis, lower, upper)
+    if at_face:
+        return NARROW, where
+    return ALIGNED, 0.0 if axis.lower <= 0.0 <= axis.upper else where
+
+
+@kernel
+def _steepest(g: Floats) -> tuple[int, float, float, float]:
+    """Where the largest fourth difference starts, its size, their mean, and the size of g.
+
+    Among equals the middle one wins, so that many edges are divided evenly.
+    """
+    at, best, signal, total, size = 0, -1.0, 0.0, 0.0, 0.0
+    for j in (0, SCAN - 1):
+        if not math.isfinite(g[j]):
+            g[j] = g[1 if j == 0 else j - 1]
+    for j in range(SCAN - 4):
+        difference = abs(g[j] + g[j + 4] - 4.0 * (g[j + 1] + g[j + 3]) + 6.0 * g[j + 2])
+        if not difference < math.inf:
+            difference = math.inf
+        score = difference * (2.0 * SCAN - abs(2 * j - (SCAN - 5)))
+        if score > best:
+            at, best, signal = j, score, difference
+        total, size = total + difference, fmax(size, abs(g[j + 2]) * (abs(g[j + 2]) < math.inf))
+    return at, signal, total / (SCAN - 4), size
+
+
+@kernel
+def _pinpoint(g: Floats, x: Floats) -> float:
+    """The pole or, failing that, the jump among samples that are as close as doubles get."""
+    top = jump = 1
+    for j in range(1, SCAN - 1):
+        if not math.isfinite(g[j]):
+            return x[j]
+        top = j if abs(g[j]) > abs(g[top]) else top
+        jump = j if abs(g[j] - g[j - 1]) > abs(g[jump] - g[jump - 1]) else jump
+    return x[top if abs(g[top]) > 1.01 * fmax(abs(g[0]), abs(g[SCAN - 1])) else jump]
+
+
+@kernel
+def _repeats(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, signal: float) -> bool:
+    """Whether a parallel line shows as much in the bracket just scanned."""
+    if run.dim == 1:
+        return True
+    region, finding = slot_of(worker, s).region, finding_of(worker, d)
+    axes, cell = axes_of(run.batch, region), lineage_of(run.batch, region).cell
+    t, base = position_of(worker, s, finding.line), worker.spot[1]
+    kept = worker.nodes[0][0]
+    for e in range(run.dim):
+        shift = math.copysign(0.03 + 0.06 * scattered(0, e), t[e])
+        base[e] = coordinate(run, worker, cell, e, axes[e], t[e] - shift)[0]
+    for j in range(SCAN):
+        worker.nodes[0][j] = kept * (1.0 - 2.0 * j / (SCAN - 1))
+    place(run, cell, d, spare_axis(worker), worker.nodes, SCAN, worker.placement)
+    return _steepest(scan(run, worker, cell, base, d, finding.component, SCAN))[1] > 0.01 * signal

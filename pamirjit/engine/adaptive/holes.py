@@ -1,0 +1,102 @@
+"""Values that are not finite: stepped around where they are isolated, and fatal where not."""
+
+import math
+
+from pamirjit.engine import state
+from pamirjit.engine.adaptive.axes import coordinate, queue_line, resolution
+from pamirjit.engine.adaptive.fields import AdaptiveRun, AdaptiveWorker, X, axes_of
+from pamirjit.engine.queue import flush, keep_evidence, restart
+from pamirjit.engine.state import head_of
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fetch_add, fmax, fmin
+from pamirjit.native.structs import Floats
+
+GOLDEN = 0.6180339887498949
+# How far the neighbours of a bad point are from it, in t.
+_NEIGHBOUR = 2.0**-17
+# Steps back from infinity, each halving the distance, and what counts as having died away.
+_RETREATS = 64
+_NEGLIGIBLE = 1e-40
+ISOLATED, OVERFLOW, REGION = range(3)
+HOLE_EVALUATIONS = _RETREATS + 3
+
+
+@kernel
+def scattered(i: int, d: int) -> float:
+    """Coordinate d, in (0, 1), of point i of an even sequence that favours no plane."""
+    share = 0.5 + (i + 1) * math.sqrt(2.0 + d * (d + 2.0) + (GOLDEN if d & 1 else 0.0))
+    return share - math.floor(share)
+
+
+@kernel
+def clear(values: Floats, count: int) -> int:
+    """Put zeros for the values that are not finite. Return the place of the first, or -1."""
+    first = -1
+    for j in range(count - 1, -1, -1):
+        if not math.isfinite(values[j]):
+            values[j], first = 0.0, j
+    return first
+
+
+@kernel
+def vet(run: AdaptiveRun, worker: AdaptiveWorker, region: int, c: int, t: Floats) -> int:
+    """Find out why component c is not finite at position t. A REGION ends the run."""
+    if run.tally[state.FLAWED]:
+        return REGION
+    axes, cell = axes_of(run.batch, region), head_of(run.batch, region).cell
+    x, unbounded = worker.spot[2], False
+    for side in (-1.0, 1.0):
+        for d in range(run.dim):
+            axis = axes[d]
+            coarse = 16.0 * resolution(run, cell, d, axis.upper) / (axis.upper - axis.lower)
+            shift = side * fmax(_NEIGHBOUR, coarse) * (0.5 + scattered(0, d))
+            x[d] = coordinate(run, worker, cell, d, axis, fmin(fmax(t[d] + shift, -1.0), 1.0))[0]
+        if math.isfinite(_value_at(run, worker, cell, c, x)):
+            return ISOLATED
+    for d in range(run.dim):
+        x[d] = coordinate(run, worker, cell, d, axes[d], t[d])[0]
+        unbounded |= axes[d].power < 0.0
+    if unbounded and _dies_away(run, worker, region, c, x):
+        return OVERFLOW
+    for d in range(run.dim):
+        x[d] = coordinate(run, worker, cell, d, axes[d], t[d])[0]
+    _value_at(run, worker, cell, c, x)
+    condemn(run, worker, 0)
+    return REGION
+
+
+@kernel
+def condemn(run: AdaptiveRun, worker: AdaptiveWorker, point: int) -> None:
+    """End the run, naming a point of the last flush."""
+    if not run.fault:
+        keep_evidence(run, worker, point, 1)
+        fetch_add(run.tally + state.FLAWED, 1)
+
+
+@kernel
+def _dies_away(run: AdaptiveRun, worker: AdaptiveWorker, region: int, c: int, x: Floats) -> bool:
+    """Whether the integrand is negligible just before it stops being finite, towards infinity.
+
+    Then the cause is an overflow inside it, as in exp(x) / (1 + exp(x))^2.
+    """
+    axes, cell = axes_of(run.batch, region), head_of(run.batch, region).cell
+    for _ in range(_RETREATS):
+        for d in range(run.dim):
+            if axes[d].power < 0.0:
+                inner = axes[d].lower if axes[d].upper == math.inf else axes[d].upper
+                x[d] = 0.5 * (x[d] + inner)
+        value = _value_at(run, worker, cell, c, x)
+        if math.isfinite(value):
+            return abs(value) < _NEGLIGIBLE
+    return False
+
+
+@kernel
+def _value_at(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, c: int, x: Floats) -> float:
+    along = worker.placement[X]
+    along[run.limbs - 1][0] = 0.0
+    along[0][0] = x[0]
+    start = queue_line(run, worker, cell, x, 0, along, 1)
+    flush(run, worker)
+    restart(worker, start)
+    return worker.values[c][0][start]

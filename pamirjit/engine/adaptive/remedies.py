@@ -1,0 +1,151 @@
+"""What each axis of a region needs: more nodes, a cut at an edge, a substitution, or halving."""
+
+import math
+
+from pamirjit.engine.adaptive.axes import coordinate, position, resolution, span
+from pamirjit.engine.adaptive.edges import ALIGNED, NARROW, NOISE, OBLIQUE, zoom
+from pamirjit.engine.adaptive.errors import witness_roughness
+from pamirjit.engine.adaptive.faces import face_power
+from pamirjit.engine.adaptive.fields import (
+    LINE_POINTS,
+    AdaptiveRun,
+    AdaptiveWorker,
+    Axis,
+    axes_of,
+    finding_of,
+    lineage_of,
+    slot_of,
+)
+from pamirjit.engine.adaptive.holes import scattered
+from pamirjit.engine.adaptive.lines import position_of, size_for
+from pamirjit.engine.adaptive.spectrum import is_rough
+from pamirjit.engine.subdivision import NARROWEST
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import bits_of, fmax, fmin, move
+from pamirjit.native.structs import Floats, words
+
+_AXIS = words(Axis)
+# Along an oblique edge the searches would find the same again, so they run once in this many.
+_SEARCH_PERIOD = 12
+# A child keeps this many units of resolution across, or its nodes would merge.
+_LEAST_WIDTH = 256.0
+# The volume, 2^-depth, must stay a normal double.
+_DEEPEST = 950.0
+_UNREACHABLE = 1000.0
+
+
+@kernel
+def diagnose(run: AdaptiveRun, worker: AdaptiveWorker, s: int, limit: float) -> bool:
+    """Fill in `rough`, `mended` and `need` for each axis. Say if an oblique edge is there."""
+    slot = slot_of(worker, s)
+    axes, lineage = axes_of(run.batch, slot.region), lineage_of(run.batch, slot.region)
+    searching = run.thorough and lineage.oblique % _SEARCH_PERIOD == 0
+    oblique, roughest = False, -1
+    for d in range(run.dim):
+        finding, envelope, n = finding_of(worker, d), worker.envelope[d], axes[d].order
+        m = LINE_POINTS[size_for(run, slot.size, n)]
+        finding.need, finding.mended = needed_order(envelope, m, limit), 0
+        finding.rough = envelope[2 * n] > limit and is_rough(envelope, m)
+        if not finding.rough:
+            continue
+        if roughest < 0 or finding.error > finding_of(worker, roughest).error:
+            roughest = d
+        if searching and finding.error * run.dim > 0.25:
+            oblique |= _search(run, worker, s, d) == OBLIQUE
+        else:
+            oblique |= lineage.oblique > 0
+    if roughest >= 0 and not slot.kept_witness and not finding_of(worker, roughest).mended:
+        witness_roughness(run, worker, s, roughest)
+    return oblique
+
+
+@kernel
+def needed_order(envelope: Floats, m: int, limit: float) -> float:
+    """The least order whose error is within `limit`, following the trend past the last entry."""
+    last = m - 4
+    for n in range(1, last // 2 + 1):
+        if envelope[2 * n] <= limit:
+            return float(n)
+    fall = math.log(envelope[m // 2] / envelope[last]) / (last - m // 2)
+    return fmin(_UNREACHABLE, 0.5 * (last + math.log(envelope[last] / limit) / fall) + 1.0)
+
+
+@kernel
+def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
+    """Look for the cause of an axis's roughness, plan its cure if there is one, and name it."""
+    region, finding = slot_of(worker, s).region, finding_of(worker, d)
+    axis, cell = axes_of(run.batch, region)[d], lineage_of(run.batch, region).cell
+    base, stored = (
+        position_of(worker, s, finding.line) + run.dim,
+        run.batch.shape[region] + d * _AXIS,
+    )
+    move(worker.spare, stored, _AXIS)
+    axis.lower_power = face_power(run, worker, cell, base, d, finding.component, -1.0)
+    move(worker.spare, stored, _AXIS)
+    axis.upper_power = face_power(run, worker, cell, base, d, finding.component, 1.0)
+    if axis.lower_power or axis.upper_power:
+        # An axis holds one substitution, so two singular ends need an axis each.
+        kept = axis.power < 0.0 or (axis.power > 0.0 and axis.anchor in (axis.lower, axis.upper))
+        low = axis.lower_power != 0.0 or (
+            kept and (axis.anchor <= axis.lower) == (axis.power > 0.0)
+        )
+        high = axis.upper_power != 0.0 or (
+            kept and (axis.anchor <= axis.lower) != (axis.power > 0.0)
+        )
+        if low and high:
+            axis.cut = middle(run, worker, s, d, False)
+        finding.mended = not (low and high and math.isnan(axis.cut))
+        if not finding.mended:
+            axis.lower_power = axis.upper_power = 0.0
+        return NARROW
+    move(worker.spare, stored, _AXIS)
+    kind, where = zoom(run, worker, s, d)
+    if kind == NARROW:
+        t = fmin(fmax(-0.75, position(axis, where)), 0.75)
+        where = coordinate(run, worker, cell, d, axis, t)[0]
+    if kind in (NARROW, ALIGNED) and _leaves_room(run, cell, d, axis, where):
+        axis.cut, finding.mended = where, kind == ALIGNED
+    elif kind == NOISE:
+        finding.mended = 1
+    return kind
+
+
+@kernel
+def middle(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, jitter: bool) -> float:
+    """Where to halve an axis, or NaN if doubles cannot.
+
+    Jitter moves the cut by a hash of the region. An edge then meets each child at its own place,
+    which makes their errors independent.
+    """
+    region = slot_of(worker, s).region
+    axes, lineage = axes_of(run.batch, region), lineage_of(run.batch, region)
+    axis, share = axes[d], 0.5
+    if jitter:
+        seed = d
+        for e in range(run.dim):
+            seed = (
+                seed ^ bits_of(axes[e].lower) ^ (bits_of(axes[e].upper) >> 7)
+            ) * 0x2545F4914F6CDD1D
+            seed ^= seed >> 29
+        share = 0.35 + 0.3 * scattered(seed & 0xFFFFF, 0)
+    first, last = span(axis)
+    cut, side = first * (1.0 - share) + last * share, 1.0 if axis.anchor <= axis.lower else -1.0
+    if axis.power > 0.0:
+        cut = axis.anchor + side * cut**axis.power
+    elif axis.power < 0.0:
+        near, far = (axis.lower, axis.upper) if side > 0.0 else (axis.upper, axis.lower)
+        growth = 16.0 if run.searching else 8.0 * share
+        reach = fmin(growth, math.sqrt((far - axis.anchor) / (near - axis.anchor)))
+        cut = axis.anchor + (near - axis.anchor) * reach
+    fits = lineage.depth < _DEEPEST and _leaves_room(run, lineage.cell, d, axis, cut)
+    return cut if fits else math.nan
+
+
+@kernel
+def _leaves_room(run: AdaptiveRun, cell: int, d: int, axis: Axis, cut: float) -> bool:
+    # The limits themselves are doubles in either precision.
+    grain = fmax(
+        resolution(run, cell, d, cut), 2.0**-52 * abs(cut) * (run.limbs - 1) / _LEAST_WIDTH
+    )
+    least = fmax(_LEAST_WIDTH * grain, NARROWEST)
+    return axis.lower + least <= cut <= axis.upper - least and abs(cut) < 1e-9 / NARROWEST

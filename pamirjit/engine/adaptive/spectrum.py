@@ -1,0 +1,113 @@
+"""The Chebyshev coefficients of the integrand along a line, and what they say of a rule's error.
+
+A Gauss rule of n points first errs at degree 2n, which its own nodes cannot see. A line of more
+than 2n points measures that coefficient, so the error is not a guess from the lower ones.
+"""
+
+import math
+
+from pamirjit.engine.adaptive.fields import (
+    INSETS,
+    LINE_POINTS,
+    PROBES,
+    AdaptiveRun,
+    AdaptiveWorker,
+)
+from pamirjit.engine.tables import combine
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import call, fmax
+from pamirjit.native.structs import Floats, Floats2
+from pamirjit.native.vectors import WIDTH, load, store
+
+# Rows of `worker.row`.
+SAMPLES, COEFFICIENTS, BOUNDS = range(3)
+# At a jump or a kink the Gauss error is at most 2.5 times the coefficient of degree 2n.
+SAFETY = 3.0
+# Coefficients past the first inexact one that must be seen, since single ones vanish by chance.
+WINDOW = 8
+# A flat spectrum this many roundings above the expected level is taken for noise.
+_PLATEAU = 4096.0
+
+
+@kernel
+def line_size(order: int, budget: int) -> int:
+    """Which of LINE_POINTS to use: enough for the order, and more if `budget` points allow."""
+    size = 0
+    while size < 3 and (LINE_POINTS[size] < 2 * order + WINDOW or LINE_POINTS[size + 1] <= budget):
+        size += 1
+    return size
+
+
+@kernel
+def multiply(run: AdaptiveRun, out: Floats2, a: Floats2, b: Floats2, count: int) -> None:
+    if run.limbs == 2:
+        call(run.extended.multiply, out, a, b, count)
+    else:
+        for j in range(0, count, WIDTH):
+            store(out[0] + j, load(a[0] + j) * load(b[0] + j))
+
+
+@kernel
+def expand(run: AdaptiveRun, worker: AdaptiveWorker, size: int) -> float:
+    """Transform the SAMPLES, and return the largest of them.
+
+    COEFFICIENTS gets the coefficients, then by how much each probe misses their polynomial.
+    BOUNDS[k] gets the largest coefficient of degree k or more.
+    """
+    m, samples = LINE_POINTS[size], worker.row[SAMPLES][0]
+    coefficients, bounds = worker.row[COEFFICIENTS][0], worker.row[BOUNDS][0]
+    if run.limbs == 2:
+        call(run.extended.expand, run, worker, size)
+    else:
+        combine(coefficients, m + PROBES, 0.0, run.transforms[size], worker.sequence, samples, m)
+        store(coefficients + m, load(samples + m) - load(coefficients + m))
+    bound = largest = 0.0
+    for k in range(m - 1, -1, -1):
+        bound = bounds[k] = fmax(bound, abs(coefficients[k]))
+        largest = fmax(largest, abs(samples[k]))
+    return largest
+
+
+@kernel
+def noise_level(run: AdaptiveRun, bounds: Floats, m: int, largest: float, known: float) -> float:
+    """The size below which coefficients are noise, given the `known` causes of it."""
+    noise = known + 4.0 * run.epsilon * largest
+    flat = bounds[m // 2] < 4.0 * bounds[m - 4]
+    return fmax(noise, bounds[m // 2]) if flat and bounds[m // 2] < _PLATEAU * noise else noise
+
+
+@kernel
+def is_rough(bounds: Floats, m: int) -> bool:
+    """Whether the coefficients fall no faster than k^-4.5, as they do at a jump or a kink."""
+    fall = (m // 2) / (m - 4)
+    return bounds[m - 4] > bounds[m // 2] * fall**4 * math.sqrt(fall)
+
+
+@kernel
+def sliver_error(misses: Floats, largest: float, slack: float, grains: Floats) -> float:
+    """The mean error from what hides between the ends of a line and the faces.
+
+    Each probe's miss, beyond `slack` and its own rounding `grains`, counts for the whole way back
+    to the probe before it. A tiny miss at the first probe is cancellation in the integrand, as in
+    (1 - cos x) / x^2, and may grow as the inverse square of the distance.
+    """
+    error = 0.0
+    for side in range(0, PROBES, PROBES // 2):
+        first = abs(misses[side])
+        cancels = slack < first < 1e-6 * largest
+        for k in range(PROBES // 2):
+            allowed = slack + grains[side + k]
+            if cancels:
+                allowed += 30.0 * first * (INSETS[1] / INSETS[k + 1]) ** 2
+            if allowed < abs(misses[side + k]) < math.inf:
+                error += abs(misses[side + k]) * INSETS[k]
+    return error
+
+
+@kernel
+def interpolate(coefficients: Floats, m: int, t: float) -> float:
+    """The line's polynomial at position t, by Clenshaw's recurrence."""
+    u, latest, previous = t / (1.0 - 2.0 * INSETS[0]), 0.0, 0.0
+    for k in range(m - 1, 0, -1):
+        latest, previous = coefficients[k] + 2.0 * u * latest - previous, latest
+    return coefficients[0] + u * latest - previous

@@ -1,0 +1,77 @@
+"""Making a child from its parent's plan."""
+
+import math
+
+from pamirjit.engine.adaptive.axes import narrow, position
+from pamirjit.engine.adaptive.fields import (
+    AdaptiveRun,
+    Axis,
+    Lineage,
+    axes_of,
+    lineage_of,
+    sums_of,
+)
+from pamirjit.engine.state import RESTING
+from pamirjit.engine.subdivision import subdivide
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import move
+
+# An edge may bulge into a child between its samples. This share of the parent's scatter stays
+# with each child until finer samples have cleared it.
+_DOUBT = 0.05
+
+
+@kernel
+def make_child(run: AdaptiveRun, i: int) -> None:
+    child = lineage_of(run.batch, i)
+    parent, shape = lineage_of(run.pool, child.parent), run.pool.shape[child.parent]
+    child.level, child.state, child.bin, child.spent = run.level, RESTING, 0, 0
+    child.table, child.depth, child.noise = parent.rule, parent.depth, parent.noise
+    child.oblique, child.stalled, child.witnessed = parent.oblique, parent.stalled, parent.witnessed
+    child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
+    if run.vertices and parent.level:
+        subdivide(run, shape, child.first, run.batch.shape[i])
+        child.depth += run.dim
+    else:
+        move(run.batch.shape[i], shape, run.batch.shape_words)
+    if not run.vertices:
+        axes, k = axes_of(run.batch, i), child.first
+        for d in range(run.dim):
+            k = _follow_plan(child, axes[d], k)
+    # A bulge of width w holds w^(dim + 1); the rest of the power makes up for adding in quadrature.
+    fall = 2.0 ** ((parent.depth - child.depth) * (1.5 + 1.0 / run.dim))
+    for c in range(run.components):
+        sums, inherited = sums_of(run.batch, i)[c], sums_of(run.pool, child.parent)[c].scatter
+        sums.scatter = inherited * (_DOUBT if parent.oblique else fall) if parent.level else 0.0
+        sums.error = sums.floor = 0.0
+
+
+@kernel
+def _follow_plan(child: Lineage, axis: Axis, k: int) -> int:
+    """Turn a copy of the parent's axis into the child's. A cut uses up the low bit of k."""
+    axis.order = axis.next_order
+    if not math.isnan(axis.cut):
+        side = 1.0 if k & 1 else -1.0
+        child.depth -= math.log2(0.5 - 0.5 * side * position(axis, axis.cut))
+        axis.halvings += 1.0
+        if k & 1:
+            axis.lower_power = 0.0
+            narrow(axis, axis.cut, axis.upper)
+        else:
+            axis.upper_power = 0.0
+            narrow(axis, axis.lower, axis.cut)
+        child.witnessed &= axis.lower <= axis.witness <= axis.upper
+        k >>= 1
+    if axis.lower_power:
+        _substitute(axis, axis.lower, axis.lower_power)
+    elif axis.upper_power:
+        _substitute(axis, axis.upper, axis.upper_power)
+    axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
+    return k
+
+
+@kernel
+def _substitute(axis: Axis, face: float, power: float) -> None:
+    axis.power = power
+    if power > 0.0:
+        axis.anchor = face

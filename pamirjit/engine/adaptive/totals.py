@@ -1,0 +1,168 @@
+"""The sums over all regions, the test of convergence, and each region's urgency."""
+
+import math
+
+from pamirjit.engine import state
+from pamirjit.engine.adaptive import fields
+from pamirjit.engine.adaptive.fields import (
+    AIM,
+    GOAL,
+    QUANTITIES,
+    AdaptiveRun,
+    axes_of,
+    lineage_of,
+    sums_of,
+)
+from pamirjit.engine.adaptive.planning import price
+from pamirjit.engine.exact import add, add_square, read, read_root, two_sum
+from pamirjit.engine.selection import TOP, bin_of
+from pamirjit.engine.state import ERROR, ESTIMATE, HUGE, RESTING, Regions, Status, head_of
+from pamirjit.native.jit import kernel, step
+from pamirjit.native.machine import fmax, fmin, move
+
+# However loose the tolerance, an error above this share of the mass means that the samples have
+# seen only the foot of something.
+_RESOLVED = 0.05
+# A level tries to cut the error at most this many times, since the estimate may still change.
+_STRIDE = 256.0
+
+
+@step
+def seed(run: AdaptiveRun, region: int, which: int) -> int:
+    lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
+    lineage.rule, lineage.depth, lineage.noise = run.first_rule, 0.0, 0.0
+    lineage.raised = lineage.oblique = lineage.stalled = 0
+    lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
+    if run.vertices:
+        move(run.pool.shape[region], limits, run.pool.shape_words)
+    for d in range(0 if run.vertices else run.dim):
+        axis = axes_of(run.pool, region)[d]
+        axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
+        axis.anchor = axis.power = axis.skew = axis.halvings = 0.0
+        axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
+        axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
+        if math.isinf(axis.lower) or math.isinf(axis.upper):
+            edge, side = (axis.upper, -1.0) if math.isinf(axis.lower) else (axis.lower, 1.0)
+            axis.anchor, axis.power = edge - side * fmax(1.0, 2.0**-20 * abs(edge)), -1.0
+    price(run, lineage, axes_of(run.pool, region))
+    return 0
+
+
+@step
+def settle(run: AdaptiveRun) -> int:
+    if run.tally[state.FLAWED]:
+        return 0
+    first = 0
+    while first < run.batch.count:
+        place = head_of(run.batch, first).parent
+        parent = head_of(run.pool, place)
+        if parent.level:
+            _compare(run, place, first, first + parent.children)
+            _enter(run, run.pool, place, -1.0)
+        for i in range(first, first + parent.children):
+            _enter(run, run.batch, i, 1.0)
+        first += parent.children
+    return 0
+
+
+@kernel
+def _compare(run: AdaptiveRun, parent: int, first: int, last: int) -> None:
+    """Give children a share of their difference from the parent, if its error did not cover that.
+
+    Such a parent shows that the checks can be fooled here. With the user's own rule, which has
+    fewer checks, the share is always given.
+    """
+    for c in range(run.components):
+        before = sums_of(run.pool, parent)[c]
+        change, low, claimed = -before.value, -before.value_low, before.floor
+        for i in range(first, last):
+            child = sums_of(run.batch, i)[c]
+            change, error = two_sum(change, child.value)
+            low, claimed = low + error + child.value_low, claimed + child.floor
+        if not run.own_rule:
+            claimed += before.error + 2.0 * before.scatter
+        if abs(change + low) > 2.0 * claimed:
+            for i in range(first, last):
+                child = sums_of(run.batch, i)[c]
+                child.error = fmin(HUGE, child.error + 0.5 * abs(change + low) / (last - first))
+
+
+@kernel
+def _enter(run: AdaptiveRun, regions: Regions, i: int, sign: float) -> None:
+    totals = run.totals[0]
+    for c in range(run.components):
+        sums, at = sums_of(regions, i)[c], c * QUANTITIES
+        add(totals[at + fields.VALUE], sign * sums.value, 0)
+        add(totals[at + fields.VALUE], sign * sums.value_low, 0)
+        add(totals[at + fields.ERROR], sign * sums.error, 0)
+        add_square(totals[at + fields.SCATTER], sums.scatter, sign)
+        add(totals[at + fields.FLOOR], sign * sums.floor, 0)
+        add(totals[at + fields.MASS], sign * sums.mass, 0)
+
+
+@step
+def review(run: AdaptiveRun, decide: int) -> int:
+    met = blank = True
+    finished, history = True, run.history[run.level]
+    for c in range(0, run.components, run.parts):
+        size = error = floor = mass = reducible = 0.0
+        for part in range(c, c + run.parts):
+            answer, (own, own_floor, own_mass) = run.answer[part], _read(run, part)
+            history[1 + part], history[1 + run.components + part] = answer[ESTIMATE], answer[ERROR]
+            size, error = math.hypot(size, answer[ESTIMATE]), math.hypot(error, answer[ERROR])
+            reducible, floor = math.hypot(reducible, own), math.hypot(floor, own_floor)
+            mass += own_mass
+            if decide:
+                answer[fields.TOTAL_MASS] = own_mass
+        tolerance = run.atol + run.rtol * size
+        met, blank = met and error <= tolerance, blank and mass == error == 0.0
+        if run.tally[state.NFEV] < run.search_budget:
+            tolerance = fmin(tolerance, _RESOLVED * mass)
+        goal = fmax(tolerance - floor, (0.1 if floor < tolerance else 0.5) * floor)
+        done = error <= tolerance or reducible <= goal
+        finished &= done
+        for part in range(c, c + run.parts if decide else c):
+            run.answer[part][GOAL] = goal / math.sqrt(run.parts)
+            run.answer[part][AIM] = (
+                0.0 if done else fmax(goal, reducible / _STRIDE) / math.sqrt(run.parts)
+            )
+    if decide:
+        growth = 1 << min(run.dim, run.dim if run.split_all or run.vertices else 3)
+        run.searching = blank and run.tally[state.NFEV] * float(growth) < run.search_budget
+        if finished and not run.searching:
+            run.status = Status.CONVERGED if met else Status.ROUNDOFF
+        else:
+            _rank(run)
+    return 0
+
+
+@kernel
+def _read(run: AdaptiveRun, c: int) -> tuple[float, float, float]:
+    """Put one component in `run.answer`. Return its reducible error, its floor and its mass."""
+    totals, at, answer = run.totals[0], c * QUANTITIES, run.answer[c]
+    answer[ESTIMATE], answer[state.ESTIMATE_LOW] = read(totals[at + fields.VALUE])
+    # The root of error / E + (scatter / E)^2 = 1, so that the regions' keys add up to 1 at E.
+    half = 0.5 * read(totals[at + fields.ERROR])[0]
+    reducible = half + math.hypot(half, read_root(totals[at + fields.SCATTER]))
+    floor = read(totals[at + fields.FLOOR])[0]
+    answer[ERROR] = reducible + floor
+    return reducible, floor, read(totals[at + fields.MASS])[0]
+
+
+@kernel
+def _rank(run: AdaptiveRun) -> None:
+    for i in range(run.pool.count):
+        head = head_of(run.pool, i)
+        if head.state == RESTING:
+            head.bin = TOP if run.searching else bin_of(key_of(run, i, AIM))
+
+
+@kernel
+def key_of(run: AdaptiveRun, i: int, column: int) -> float:
+    """A region's error as a share of a column of `run.answer`, in the worst component."""
+    sums, key = sums_of(run.pool, i), 0.0
+    for c in range(run.components):
+        whole = run.answer[c][column]
+        if whole:
+            key = fmax(key, sums[c].error / whole + (sums[c].scatter / whole) ** 2)
+    return key

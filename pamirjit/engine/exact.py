@@ -1,0 +1,106 @@
+"""Sums without rounding, so that neither the order of the terms nor their owner matters.
+
+An accumulator is a fixed-point number: DIGITS signed integers in base 2^32. Two accumulators add
+digit by digit, and a term can be taken out again exactly.
+"""
+
+import math
+
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import bits_of, fma
+from pamirjit.native.structs import Ints
+
+# Digit 0 counts 2^-_BIAS. The range holds the square of every double.
+DIGITS = 140
+_BIAS = 2272
+_MASK = 2**32 - 1
+# Carrying at this size leaves room to add the accumulators of 2^14 ranks.
+_CROWDED = 48
+
+
+@kernel
+def two_sum(a: float, b: float) -> tuple[float, float]:
+    """a + b, rounded, and the error of that rounding."""
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
+
+
+@kernel
+def add(digits: Ints, term: float, shift: int) -> None:
+    """Add term * 2^shift. The term must be finite, and the shift not above 2148."""
+    if term == 0.0:
+        return
+    bits = bits_of(term)
+    exponent, mantissa = (bits >> 52) & 0x7FF, bits & (2**52 - 1)
+    if exponent:
+        mantissa |= 2**52
+    position = max(exponent, 1) - 1075 + shift + _BIAS
+    if position < 0:
+        return
+    at, offset, sign = position >> 5, position & 31, (bits >> 63) | 1
+    low, high = (mantissa & _MASK) << offset, (mantissa >> 32) << offset
+    first = digits[at] + sign * (low & _MASK)
+    second = digits[at + 1] + sign * ((low >> 32) + (high & _MASK))
+    third = digits[at + 2] + sign * (high >> 32)
+    digits[at], digits[at + 1], digits[at + 2] = first, second, third
+    if (abs(first) | abs(second) | abs(third)) >> _CROWDED:
+        _carry(digits)
+
+
+@kernel
+def add_square(digits: Ints, term: float, sign: float) -> None:
+    if term != 0.0:
+        fraction, exponent = math.frexp(term)
+        add(digits, sign * fraction * fraction, 2 * exponent)
+
+
+@kernel
+def add_product(
+    digits: Ints, term: tuple[float, float], factor: tuple[float, float], shift: int
+) -> None:
+    """Add the product of two double-doubles, times 2^shift."""
+    product = term[0] * factor[0]
+    add(digits, product, shift)
+    add(
+        digits, fma(term[0], factor[0], -product) + term[1] * factor[0] + term[0] * factor[1], shift
+    )
+
+
+@kernel
+def _carry(digits: Ints) -> int:
+    """Bring every digit into [-2^31, 2^31), a form that is unique. Return the top one's place."""
+    top, carry = 0, 0
+    for at in range(DIGITS):
+        if digits[at] | carry:
+            value = digits[at] + carry
+            carry = (value + 2**31) >> 32
+            digits[at] = value - (carry << 32)
+            if digits[at]:
+                top = at
+    return top
+
+
+@kernel
+def _leading(digits: Ints) -> tuple[float, float, int]:
+    """The sum as (high + low) * 2^exponent, from its top five digits."""
+    top = _carry(digits)
+    high, low = 0.0, 0.0
+    for at in range(max(top - 4, 0), top + 1):
+        high, error = two_sum(high * 2.0**-32, float(digits[at]))
+        low = low * 2.0**-32 + error
+    high, low = two_sum(high, low)
+    return high, low, 32 * top - _BIAS
+
+
+@kernel
+def read(digits: Ints) -> tuple[float, float]:
+    """The sum as a double-double."""
+    high, low, exponent = _leading(digits)
+    return math.ldexp(high, exponent), math.ldexp(low, exponent)
+
+
+@kernel
+def read_root(digits: Ints) -> float:
+    high, _, exponent = _leading(digits)
+    return math.ldexp(math.sqrt(high), exponent // 2)

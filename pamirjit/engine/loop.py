@@ -1,0 +1,92 @@
+"""The level loop:  regions -> sample -> estimate -> mask -> compact -> split -> regions."""
+
+from pamirjit.engine import state
+from pamirjit.engine.exact import DIGITS
+from pamirjit.engine.pool import absorb, deal
+from pamirjit.engine.selection import TOP
+from pamirjit.engine.state import GO, Run, Status, Worker, head_of
+from pamirjit.native.jit import kernel, step
+from pamirjit.native.machine import call, clock, fetch_add
+
+# Points in the first call of an integrand whose speed is not yet known.
+_FIRST_PORTION = 32
+
+
+@step
+def advance(run: Run, worker: Worker, fresh: int) -> int:
+    """Run levels until Python is needed, and return the event that says why."""
+    if fresh:
+        _begin(run, worker)
+    while True:
+        if run.batch.count == 0:
+            event = GO if run.resting < run.pool.count else _next_level(run)
+            if event == GO:
+                event = deal(run)
+            if event != GO:
+                return event
+        _sample(run, worker)
+        if run.fault:
+            run.batch.count = 0
+            return run.fault
+        call(run.method.settle, run)
+        absorb(run)
+        if run.tally[state.FLAWED]:
+            run.status = Status.NONFINITE
+            return state.FINISHED
+        if clock() > run.pause_at:
+            return state.PAUSE
+
+
+@step
+def assist(run: Run, worker: Worker) -> int:
+    """Sample a shared batch, beside other threads that do the same."""
+    _sample(run, worker)
+    return GO
+
+
+@kernel
+def _next_level(run: Run) -> int:
+    if run.ranks > 1:
+        return state.IDLE
+    event = call(run.method.survey, run)
+    if event == GO:
+        event = call(run.method.mask, run)
+    return state.PAUSE if event == GO and run.stepwise else event
+
+
+@kernel
+def _sample(run: Run, worker: Worker) -> None:
+    worker.evaluate, worker.request.args, worker.request.row = run.evaluate, run.args, run.row
+    worker.ticked, worker.portion = clock(), worker.portion or _FIRST_PORTION
+    while not run.fault:
+        first = fetch_add(run.cursor, run.grain)
+        if first >= run.batch.count:
+            return
+        call(run.method.estimate, run, worker, first, min(first + run.grain, run.batch.count))
+
+
+@kernel
+def _begin(run: Run, worker: Worker) -> None:
+    """Clear what the last run left in these arrays, and put the seeds in the pool."""
+    for level in range(run.level_capacity):
+        counts = run.counts[level]
+        if level > 1 and counts[state.EVALUATED] == 0:
+            break
+        counts[state.EVALUATED] = counts[state.CARRIED] = counts[state.SPENT] = 0
+        run.history[level][0] = 0.0
+        if level < run.slots:
+            digits = run.totals[level][0]
+            for j in range(run.components * run.quantities * DIGITS):
+                digits[j] = 0
+    for j in range(state.TALLIES):
+        run.tally[j] = 0
+    cells, pool = run.cells, run.pool
+    pool.count = run.batch.count = run.level = run.fault = run.status = worker.witnessed = 0
+    for seed in range(cells.first, cells.last, cells.stride):
+        head = head_of(pool, pool.count)
+        head.level, head.cell, head.state, head.bin = 0, cells.owners[seed], state.RESTING, TOP
+        head.children, head.first = 1, 0
+        call(run.method.seed, run, pool.count, seed)
+        pool.count += 1
+    run.resting = run.tally[state.SEEDS] = run.tally[state.OPEN] = pool.count
+    run.pace, run.allowance, worker.portion = 0.0, run.max_eval, 0

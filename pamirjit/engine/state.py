@@ -1,0 +1,266 @@
+"""The state of a run, shared by Python and the kernels.
+
+An array with a `limb` axis holds doubles in limb 0. In double-double precision limb 1 holds their
+low words.
+"""
+
+from enum import IntEnum
+
+from pamirjit.native.jit import kernel
+from pamirjit.native.structs import (
+    Floats,
+    Floats2,
+    Floats3,
+    Ints,
+    Ints2,
+    Ints3,
+    Struct,
+    struct,
+)
+
+# Why compiled code hands control back to Python.
+GO = 0  # it does not
+FINISHED = 1  # `run.status` says how
+PAUSE = 2  # for progress, callbacks, checkpoints and signals
+SHARE = 3  # the batch is worth several threads
+IDLE = 4  # this rank has done its part of the level
+NEED_POOL = 5
+NEED_BATCH = 6
+NEED_LEVELS = 7
+NEED_RULE = 8
+RAISED = 9  # the integrand raised; the batch is dropped, as for the next two
+EXPIRED = 10
+INTERRUPTED = 11
+
+# What becomes of a region.
+RESTING = 0  # it may be chosen at a later level
+CHOSEN = 1  # it will be split as soon as `max_eval` allows
+DONE = 2  # it is never split
+
+# Entries of `run.tally`.
+NFEV = 0
+WAITING = 1  # chosen regions that `max_eval` has not yet admitted
+SEEDS = 2  # regions of the domain that have no estimate yet
+UNMET = 3  # regions that reached the last level without meeting the thinning test
+UNRESOLVED = 4  # regions that doubles could not divide
+RETIRED = 5  # the share of the tolerance, in RETIRED_UNITs, in regions dropped for want of memory
+FLAWED = 6  # regions on which the integrand is not finite
+OPEN = 7  # regions that can still be split
+TALLIES = 8
+
+# Columns of `run.counts`.
+EVALUATED, CARRIED, SPENT = range(3)
+
+# The first columns of `run.answer`.
+ESTIMATE, ESTIMATE_LOW, ERROR = range(3)
+
+RETIRED_UNIT = 2.0**-40
+EPSILON = 2.0**-52
+HUGE = 1e300
+
+
+class Status(IntEnum):
+    """How a run ended. The names, in lower case, are the public ones."""
+
+    RUNNING = 0
+    CONVERGED = 1
+    COMPLETED = 2
+    MAX_LEVELS = 3
+    MAX_EVAL = 4
+    MAX_TIME = 5
+    MAX_MEMORY = 6
+    ROUNDOFF = 7
+    NONFINITE = 8
+    STOPPED = 9
+
+
+@struct
+class Head(Struct):
+    """What the loop knows of a region. A seed, at level 0, has itself as its only child."""
+
+    level: int
+    cell: int
+    state: int
+    bin: int  # its urgency, in the histogram
+    children: int
+    first: int  # in the pool, the next child to make; in a batch, which child this is
+    parent: int  # in a batch, its parent's place in the pool
+    rule: int  # the table that its children need, or -1
+    spent: int  # in a batch, its evaluations
+    cost: int  # evaluations for each child
+    extra: int  # the most that each child may spend beyond `cost` on searches
+
+
+@struct
+class Regions(Struct):
+    """A structure of arrays, one row a region. Each method gives the rows its own fields."""
+
+    head: Floats2
+    shape: Floats2
+    sums: Floats2
+    head_words: int
+    shape_words: int
+    sums_words: int
+    count: int
+    capacity: int
+
+
+@struct
+class Table(Struct):
+    """A rule given by its nodes, on [-1, 1]^dim or in barycentric coordinates."""
+
+    nodes: Floats3  # [coordinate, limb, node]
+    weights: Floats3  # [row, limb, node]
+    count: int
+    ready: int  # whether the arrays have been filled
+    simplex: int
+    degree: int
+    axis_order: int  # the Gauss rule that is as exact along one axis
+    gap: float  # the least distance from a node to a face, as a share of the width
+    amplification: float
+
+
+@struct
+class Cells(Struct):
+    """The boxes or simplices that make up the domain, and the regions to start from."""
+
+    corners: Floats2  # [cell, limb and vertex and coordinate]
+    volumes: Floats2  # [cell, limb], as the method needs them scaled
+    margins: Floats2  # [cell, face]: the least barycentric coordinate that is surely inside
+    seeds: Floats2  # [seed, limb and vertex and coordinate]
+    owners: Ints  # [seed]: its cell
+    points: Floats2  # [seed, axis]: a place of trouble in it, or NaN; read if `pinned`
+    pinned: int
+    first: int  # this run takes the seeds in range(first, last, stride)
+    last: int
+    stride: int
+
+
+@struct
+class Method(Struct):
+    """The addresses of the steps that the loop calls."""
+
+    seed: int  # (run, region, seed): fill in a region of the pool
+    estimate: int  # (run, worker, first, last): split, sample and estimate part of the batch
+    settle: int  # (run): put the batch in the totals in place of its parents
+    review: int  # (run, decide): read the totals; if asked, end the run or rank the regions
+    survey: int  # the steps of `selection`, which both methods share
+    mask: int
+
+
+@struct
+class Extended(Struct):
+    """The addresses of the double-double steps, which a run in double never compiles."""
+
+    midpoint: int
+    place_table: int
+    weigh_pair: int
+    multiply: int
+    place_axis: int
+    collapse: int
+    weigh_product: int
+    expand: int
+
+
+@struct
+class Run(Struct):
+    dim: int
+    space: int  # coordinates that the integrand sees
+    components: int  # real ones
+    parts: int  # real components to a value: 2 if complex
+    limbs: int
+    evaluate: int  # the integrand's kernel, its packed arguments and which row of them
+    args: int
+    row: int
+    method: Method
+    extended: Extended
+    cells: Cells
+    tables: Floats2  # rows of `Table`
+    splitting: int  # how regions given by vertices are split
+    columns: int  # coordinates stored for each vertex
+
+    pool: Regions  # rows below `resting` are left alone; the rest are a stack of parents
+    resting: int
+    pool_limit: int  # the capacity that memory allows
+    batch: Regions
+    last_level: int  # 0 if there is none, and then a family is never divided between batches
+    keep: int  # whether regions that are done stay in the pool
+
+    # The ledger: integers that add up over ranks, in any order, to those of a serial run.
+    totals: Ints3  # [slot, component and quantity, digit]
+    counts: Ints2  # [level, column]
+    tally: Ints
+    agreed: Ints  # the tally of all ranks at the last survey
+    quantities: int
+    slots: int
+
+    histogram: Floats2
+    answer: Floats2  # [component, column]
+    history: Floats2  # [level]: seconds, then each component's estimate, then each one's error
+    level_capacity: int
+    level: int
+    status: int
+    wanted: int  # the size or the table that the last NEED event asks for
+
+    max_eval: float
+    allowance: float  # evaluations that this rank may yet spend
+    thorough: int  # whether the budget leaves room for searches
+    resumable: int
+    ranks: int
+    stepwise: int  # whether to pause after each level
+    workers: int
+    pace: float  # seconds for an evaluation on one thread; 0 until measured
+    started: float  # when the batch was dealt
+    threads: int  # how many are sampling the batch
+    grain: int  # regions that a thread takes at a time
+    cursor: Ints  # the next of them
+    pause_at: float
+    deadline: float
+    fault: int
+
+
+@struct
+class Request(Struct):
+    """The argument of an integrand's kernel."""
+
+    points: int
+    values: int
+    count: int
+    point_stride: int
+    value_stride: int
+    args: int
+    row: int
+
+
+@struct
+class Worker(Struct):
+    """One thread's buffers."""
+
+    request: Request
+    evaluate: int
+    points: Floats3  # [coordinate, limb, point]
+    values: Floats3  # [component, limb, point]
+    chunk: int  # points that may be queued
+    queued: int
+    stored: int  # values that precede those of the queued points
+    spent: int
+    portion: int  # points for each call of the integrand
+    ticked: float
+    poll: int  # on the main thread, a function that runs Python's signal handlers
+    poll_at: float
+    evidence: Floats2  # [coordinate, point]: where the integrand raised or was not finite
+    witnessed: int  # how many points that is
+    raised: int
+    order: Ints  # [coordinate]: the stored column that supplies it
+    terms: Ints
+    factors: Floats
+
+
+@kernel
+def head_of(regions: Regions, i: int) -> Head:
+    return regions.head[i]
+
+
+@kernel
+def table_of(run: Run, i: int) -> Table:
+    return run.tables[i]

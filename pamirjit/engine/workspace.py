@@ -1,0 +1,230 @@
+"""The arrays of a run: allocating them, growing them, and keeping them for the next small run."""
+
+import ctypes
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from pamirjit.engine import loop, selection, state
+from pamirjit.engine.exact import DIGITS
+from pamirjit.engine.queue import SEGMENT
+from pamirjit.engine.state import Regions, Run, Table, Worker
+from pamirjit.native.jit import Step
+from pamirjit.native.structs import words
+from pamirjit.rules import Rule
+
+# Past the end of a buffer, for vector stores and for the integrand's lanes. It is an odd number of
+# cache lines, so that the rows of a buffer do not compete for the same ones.
+PADDING = 72
+_FIRST_POOL = 2048
+_FIRST_LEVELS = 16
+_BATCH_BYTES = 2**23
+# A workspace that holds more than this is not kept.
+_KEPT_BYTES = 2**22
+# Points for each call of a pointwise integrand fit in the first-level cache; a batch integrand
+# gets more, to pay for the call.
+_CHUNK, _BATCH_CHUNK = SEGMENT, 8192
+_CHUNK_VALUES = 2**20
+
+
+class Dimensions(NamedTuple):
+    """What the sizes of the arrays depend on."""
+
+    dim: int
+    space: int
+    components: int
+    parts: int
+    limbs: int
+    batched: bool  # whether each call of the integrand is costly
+
+
+def limbed(rows: int, limbs: int, length: int) -> np.ndarray:
+    """An array [row, limb, point] in which all the low rows follow all the high ones."""
+    return np.empty((limbs, rows, length + PADDING)).transpose(1, 0, 2)
+
+
+@lru_cache(maxsize=32)
+def _shelf(key: Hashable) -> list[Any]:
+    return []
+
+
+class Workspace:
+    """A run, and the workers of its threads. Each method adds its own parts."""
+
+    run_type: ClassVar[type[Run]]
+    worker_type: ClassVar[type[Worker]] = Worker
+    run: Any
+
+    def __init__(
+        self, sizes: Dimensions, row_words: tuple[int, int, int], steps: Sequence[Step]
+    ) -> None:
+        """`row_words` are the widths of a region's arrays; `steps` fill the first of `Method`."""
+        self.sizes, self.key = sizes, ()
+        self.run = run = self.run_type(*sizes[:5])
+        run.method = state.Method(*(s.address for s in (*steps, selection.survey, selection.mask)))
+        run.tally, run.agreed = np.zeros((2, state.TALLIES), np.int64)
+        run.cursor = np.zeros(1, np.int64)
+        run.histogram = np.zeros((3, selection.BINS))
+        run.answer = np.zeros((sizes.components, 6))
+        run.counts, run.history = (
+            np.zeros((0, 3), np.int64),
+            np.zeros((0, 1 + 2 * sizes.components)),
+        )
+        run.totals = np.zeros((0, sizes.components * self.quantities, DIGITS), np.int64)
+        run.quantities, run.ranks = self.quantities, 1
+        self.row_bytes = 8 * sum(row_words)
+        for regions in (run.pool, run.batch):
+            regions.head_words, regions.shape_words, regions.sums_words = row_words
+            regions.head, regions.shape, regions.sums = (np.empty((0, n)) for n in row_words)
+        self.max_memory = 0
+        chunk = min(_BATCH_CHUNK, _CHUNK_VALUES // sizes.components) if sizes.batched else _CHUNK
+        self.chunk = max(chunk, SEGMENT)
+        self.workers: list[Worker] = []
+        self.rules: list[Any] = []
+        self.reserve_levels(_FIRST_LEVELS)
+        if sizes.limbs == 2:
+            from pamirjit.engine.extended import tables
+
+            for name in ("midpoint", "place_table", "weigh_pair"):
+                setattr(run.extended, name, getattr(tables, name).address)
+
+    quantities: ClassVar[int]
+    sums_by_level: ClassVar[bool]
+
+    @classmethod
+    def take(cls, *settings: Hashable) -> Self:
+        """A workspace made with these arguments: one that an earlier run left, or a new one."""
+        key = cls, *settings
+        try:
+            return _shelf(key).pop()
+        except IndexError:
+            space = cls(*settings)  # type: ignore[arg-type]
+            space.key = key  # type: ignore[assignment]
+            space.worker(0)
+            return space
+
+    def release(self) -> None:
+        """Keep this workspace for another run, if it is small and no ranks have shared it."""
+        run = self.run
+        small = len(run.pool.head) * self.row_bytes + run.totals.nbytes < _KEPT_BYTES
+        if small and run.ranks == 1 and run.cells.last < _FIRST_POOL:
+            _shelf(self.key).append(self)
+
+    def limit_memory(self, max_memory: int, seeds: int) -> None:
+        """Divide `max_memory` between the batch and the pool, and make room for the seeds."""
+        run = self.run
+        if max_memory != self.max_memory:
+            self.max_memory = max_memory
+            self._resize(run.batch, max(min(max_memory // 8, _BATCH_BYTES) // self.row_bytes, 1))
+            run.pool_limit = max_memory // self.row_bytes - run.batch.capacity
+            self._resize(run.pool, max(min(run.pool_limit, _FIRST_POOL), 0))
+        if not self.reserve_pool(seeds):
+            needed = (seeds + 1) * self.row_bytes * 8 // 7
+            raise ValueError(
+                f"max_memory={max_memory} is too small: the domain's {seeds} regions alone need "
+                f"{needed} bytes"
+            )
+
+    def reserve_pool(self, count: int) -> bool:
+        """Let the pool hold `count` regions, if memory allows."""
+        run = self.run
+        if run.pool.capacity < count <= run.pool_limit:
+            self._resize(run.pool, min(max(count, run.pool.capacity * 3 // 2), run.pool_limit))
+        return bool(count <= run.pool.capacity)
+
+    def reserve_batch(self, count: int) -> bool:
+        """Let the batch hold a large family, at the pool's expense."""
+        run = self.run
+        limit = self.max_memory // self.row_bytes - count
+        if limit < run.pool.count + count:
+            return False
+        run.pool_limit, self.max_memory = limit, self.max_memory - 1
+        self._resize(run.pool, min(run.pool.capacity, limit))
+        self._resize(run.batch, count)
+        return True
+
+    def make_room(self) -> bool:
+        """Free some of a full pool, if the method knows how."""
+        return False
+
+    def reserve_levels(self, count: int) -> None:
+        run = self.run
+        run.level_capacity, run.slots = count, count if self.sums_by_level else 1
+        run.counts.resize((count, 3), refcheck=False)
+        run.history.resize((count, run.history.shape[1]), refcheck=False)
+        run.totals.resize((run.slots, *run.totals.shape[1:]), refcheck=False)
+
+    @staticmethod
+    def _resize(regions: Regions, capacity: int) -> None:
+        for name in ("head", "shape", "sums"):
+            array = getattr(regions, name)
+            if regions.count:
+                # In place: the allocator remaps the pages, so there is never a second copy.
+                array.resize((capacity, array.shape[1]), refcheck=False)
+            else:
+                setattr(regions, name, np.empty((capacity, array.shape[1])))
+        regions.capacity = capacity
+
+    def worker(self, index: int) -> Worker:
+        while len(self.workers) <= index:
+            self.workers.append(self.new_worker(self.chunk))
+        return self.workers[index]
+
+    def new_worker(self, value_count: int) -> Any:
+        """A worker with room for this many values of each component."""
+        sizes, worker = self.sizes, self.worker_type()
+        # A user's thinning function takes up to four coordinates.
+        rows = max(sizes.space, 2 * sizes.parts)
+        worker.points = limbed(rows if sizes.limbs == 1 else sizes.space, sizes.limbs, self.chunk)
+        worker.values = limbed(sizes.components, sizes.limbs, value_count)
+        worker.evidence = np.empty((rows, self.chunk))
+        worker.chunk = self.chunk
+        worker.request.point_stride = worker.points.shape[2]
+        worker.request.value_stride = worker.values.shape[2]
+        worker.order = np.arange(sizes.space)
+        worker.terms, worker.factors = np.empty(sizes.dim + 1, np.int64), np.empty(sizes.dim + 1)
+        return worker
+
+    def declare_tables(self, counts: Sequence[int]) -> None:
+        """Make the rows of `run.tables`. `fill_table` completes each when it is first needed."""
+        self.tables = (Table * max(len(counts), 1))()
+        self.run.tables = np.frombuffer(memoryview(self.tables)).reshape(-1, words(Table))
+        for table, count in zip(self.tables, counts, strict=False):
+            table.count = count
+
+    def fill_table(self, index: int) -> None:
+        raise NotImplementedError
+
+    def set_table(self, index: int, nodes: np.ndarray, weights: np.ndarray) -> Table:
+        """Complete a table from arrays [limb, node, coordinate] and [limb, row, node]."""
+        table = self.tables[index]
+        table.nodes, table.weights = (
+            _padded(nodes.transpose(2, 0, 1)),
+            _padded(weights.swapaxes(0, 1)),
+        )
+        nearest = nodes[0].min() if table.simplex else 0.5 - 0.5 * np.abs(nodes[0]).max()
+        # A rule with nodes on its faces loses nothing when others join them.
+        table.gap = nearest or 1 / 16
+        table.amplification, table.ready = np.abs(weights[0]).sum(axis=1).max(initial=0.0), 1
+        return table
+
+    def rule_arrays(self, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
+        if self.sizes.limbs == 1:
+            return rule.nodes[None], rule.weights[None]
+        return np.stack([rule.nodes, rule.nodes_low]), np.stack([rule.weights, rule.weights_low])
+
+    def advance(self, fresh: bool = False) -> int:
+        return loop.advance.call(self.run, self.workers[0], fresh)
+
+    def report(self) -> None:
+        """Bring `run.answer` and `run.history` up to date in a run that stops early."""
+        review = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+        review(self.run.method.review)(ctypes.addressof(self.run), 0)
+
+
+def _padded(array: np.ndarray) -> np.ndarray:
+    out = np.zeros((*array.shape[:-1], array.shape[-1] + PADDING))
+    out[..., : array.shape[-1]] = array
+    return out

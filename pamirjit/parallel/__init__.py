@@ -1,0 +1,1 @@
+"""Running work on threads and ranks. Nothing here knows of integrals."""

@@ -1,0 +1,37 @@
+"""One pool of ordinary threads, for kernels that release the GIL.
+
+Numba's own threading layers are avoided: OpenMP does not survive a fork, and its work queue cannot
+be entered from two threads.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    # Threads start only when a task finds none idle.
+    return ThreadPoolExecutor(4096, thread_name_prefix="pamirjit")
+
+
+os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def run_together(tasks: Sequence[Callable[[], object]], abort: Callable[[], None]) -> None:
+    """Run the first task on this thread and each other one on a thread of its own.
+
+    If any fails, or Ctrl-C comes, `abort` must make the rest return soon. None is left running.
+    """
+    futures = []
+    try:
+        for task in tasks[1:]:
+            futures.append(_pool().submit(task))
+        tasks[0]()
+        for future in futures:
+            future.result()
+    except BaseException:
+        abort()
+        wait(futures)
+        raise
