@@ -1,1 +1,26 @@
 """Adaptive integration over boxes and simplices in many dimensions."""
+
+from pamirjit import rules
+from pamirjit.api.integrate import integrate
+from pamirjit.api.pamir import pamir
+from pamirjit.api.result import IntegrationWarning, Level, Result
+from pamirjit.domains import Box, Iterated, KuhnTiling, Mesh, Regions, Simplex
+from pamirjit.integrand import InterpretedWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Box",
+    "IntegrationWarning",
+    "InterpretedWarning",
+    "Iterated",
+    "KuhnTiling",
+    "Level",
+    "Mesh",
+    "Regions",
+    "Result",
+    "Simplex",
+    "integrate",
+    "pamir",
+    "rules",
+]

@@ -1,0 +1,191 @@
+"""One call from start to end: what `pamir` and `integrate` do alike."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pamirjit.api.options import Options
+from pamirjit.api.reading import Reader
+from pamirjit.api.result import IntegrationWarning, Result
+from pamirjit.domains import Domain, Iterated, Regions
+from pamirjit.engine import state
+from pamirjit.engine.driver import SLICE_SECONDS, Driver, flawed_point
+from pamirjit.engine.state import Cells, Status
+from pamirjit.engine.workspace import Dimensions, Workspace
+from pamirjit.integrand import Integrand, prepare
+from pamirjit.native.machine import clock
+from pamirjit.parallel.host import core_count, memory_bytes
+from pamirjit.parallel.signals import poll_address
+
+# The default `max_memory` is this share of the host's.
+_MEMORY_SHARE = 8
+_NAMES = [status.name.lower() for status in Status]
+
+
+def limits_of(domain: Domain) -> Any:
+    """The limits of an iterated domain, or None."""
+    original = domain.domain if type(domain) is Regions else domain
+    return original.limits if type(original) is Iterated else None
+
+
+def bind(f: Any, rows: Any, domain: Domain, options: Options, empty: bool) -> Integrand:
+    """The integrand's kernel. Over an `empty` domain it is never called."""
+    return prepare(
+        f,
+        rows,
+        dim=domain.space,
+        probe=None if empty else domain.interior_point,
+        vectorized=options.vectorized,
+        extended=options.limbs == 2,
+        limits=limits_of(domain),
+        quiet=not options.speaks,
+    )
+
+
+def dimensions(domain: Domain, integrand: Integrand, limbs: int) -> Dimensions:
+    if not (components := integrand.components):
+        raise ValueError(f"f returns an empty array, of shape {integrand.shape}")
+    batched = integrand.evaluator == "batch"
+    return Dimensions(
+        domain.dim, domain.space, components, 1 + integrand.is_complex, limbs, batched
+    )
+
+
+class Job:
+    """A run that is ready to start.
+
+    `functions` holds the integrand and any other function of the user's that the run calls.
+    `factor` turns the engine's numbers into integrals. `settings` says, in words, whatever else
+    two runs must share to be the same run.
+    """
+
+    def __init__(
+        self,
+        space: Workspace,
+        functions: Sequence[Integrand],
+        domain: Domain,
+        options: Options,
+        factor: Fraction | float,
+        settings: Callable[[], dict[str, str]],
+    ) -> None:
+        self.space, self.functions, self.domain = space, functions, domain
+        self.options, self.factor, self.settings = options, factor, settings
+        self.reader = Reader(functions[0].shape, functions[0].is_complex, float(factor))
+        self.point: np.ndarray | None = None
+
+    def load(self, cells: Cells, default_max_eval: float) -> None:
+        run, integrand, options = self.space.run, self.functions[0], self.options
+        run.evaluate, run.args, run.cells = integrand.address, integrand.args_address, cells
+        run.max_eval = min(options.max_eval or default_max_eval, 2.0**62)
+        run.keep, run.stepwise = options.keep_regions, options.callback is not None
+        run.resumable = options.checkpoint is not None
+        # Whether there are several cores is asked only of a run that could use them.
+        run.workers = 2 if options.workers < 0 else options.workers
+        for function in self.functions:
+            if not function.compiled:
+                run.workers = 1
+        memory = min(options.max_memory or memory_bytes() // _MEMORY_SHARE, 2**62)
+        self.space.limit_memory(int(memory), cells.last)
+        self.started = now = clock()
+        run.pause_at, run.deadline = now + SLICE_SECONDS, now + (options.max_time or math.inf)
+        worker = self.space.workers[0]
+        worker.poll, worker.poll_at = poll_address(), now + SLICE_SECONDS
+
+    def threads(self) -> int:
+        wanted = self.space.run.workers
+        return core_count() if self.options.workers < 0 and wanted > 1 else wanted
+
+    def execute(self) -> None:
+        """Run to the end, and leave the outcome in the workspace."""
+        event = self.space.advance(True)
+        if event != state.FINISHED or self.options.callback or self.options.progress:
+            self._drive(event)
+        if self.space.run.status > Status.MAX_LEVELS:
+            self.space.report()
+            self.point = flawed_point(self.space)
+
+    def _drive(self, event: int) -> None:
+        from pamirjit.api.watching import Watcher
+
+        driver = Driver(self.space, self.functions, self.threads())
+        with Watcher(self) as watcher:
+            event = driver.work(event)
+            while event != state.FINISHED:
+                event = driver.work() if watcher.look() else driver.stop(Status.STOPPED)
+            watcher.finish()
+
+    def result(self) -> Result:
+        """The fields that every call has, but for `success` and `message`."""
+        run, reader = self.space.run, self.reader
+        answer, status = run.answer, run.status
+        if status > Status.MAX_LEVELS:
+            self._disown(answer)
+        if reader.shape or reader.is_complex:
+            estimate, error = reader.value(answer[:, 0]), reader.size(answer[:, state.ERROR])
+        else:
+            estimate = answer.item(state.ESTIMATE) * reader.factor + 0.0
+            error = answer.item(state.ERROR) * abs(reader.factor)
+        rows = slice(1, None if run.last_level else run.level + 1)
+        result = Result(
+            partial(reader.levels, run.counts[rows].copy(), run.history[rows].copy()),
+            estimate=estimate,
+            error=error,
+            status=_NAMES[status],
+            nfev=run.tally.item(state.NFEV),
+            evaluator=self.functions[0].evaluator,
+        )
+        if run.limbs == 2:
+            result.precise = reader.precise(
+                answer[:, 0], answer[:, state.ESTIMATE_LOW], self.factor
+            )
+        if run.keep and status != Status.NONFINITE and not run.tally[state.SEEDS]:
+            from pamirjit.api.kept import kept_regions
+
+            result.regions = kept_regions(self)
+        return result
+
+    def _disown(self, answer: np.ndarray) -> None:
+        """Make no claim for a run that met NaN, or did not sample the whole domain."""
+        run = self.space.run
+        if run.status == Status.NONFINITE:
+            answer[:] = math.nan
+        if run.status == Status.NONFINITE or run.tally[state.SEEDS]:
+            answer[:, state.ERROR] = math.inf
+
+    def place(self) -> str:
+        """The point at which the integrand was not finite, in the user's coordinates."""
+        point, limits = self.point, limits_of(self.domain)
+        assert point is not None
+        if limits is not None:
+            from pamirjit.integrand.limits import iterated_point
+
+            point = iterated_point(limits, point, self.options.args)
+        return f"x = {point.tolist()}"
+
+
+def empty_result(integrand: Integrand, limbs: int, status: str) -> Result:
+    reader, zeros = (
+        Reader(integrand.shape, integrand.is_complex, 1.0),
+        np.zeros(integrand.components),
+    )
+    return Result(
+        tuple,
+        estimate=reader.value(zeros),
+        error=reader.size(zeros),
+        success=True,
+        status=status,
+        message="The domain has no volume, so the integral is zero.",
+        nfev=0,
+        evaluator=integrand.evaluator,
+        precise=reader.precise(zeros, zeros, 1) if limbs == 2 else None,
+    )
+
+
+def warn(result: Result, options: Options, stacklevel: int = 3) -> None:
+    if options.speaks:
+        warnings.warn(result.message, IntegrationWarning, stacklevel=stacklevel)

@@ -1,0 +1,86 @@
+"""What a call returns."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from pamirjit.domains import Regions
+
+
+class IntegrationWarning(UserWarning):
+    """A call ended without reaching what was asked of it."""
+
+
+class Level(NamedTuple):
+    """One level of a run. The whole domain is level 1."""
+
+    level: int
+    regions: int
+    """Regions evaluated at this level."""
+    carried: int
+    """Regions carried forward, to be split for the next level."""
+    nfev: int
+    """Evaluations at this level."""
+    estimate: Any
+    """The integral, as it stood after this level."""
+    error: Any
+    seconds: float
+    """Time spent on this level."""
+
+
+class Result:
+    """The outcome of `integrate`, `integrate_many` or `pamir`.
+
+    Attributes
+    ----------
+    estimate, error : float, complex or ndarray
+        The integral and its absolute error estimate, shaped like the integrand's value.
+    success : bool
+        For `integrate`, whether ``error <= atol + rtol * abs(estimate)`` in every component. For
+        `pamir`, whether every region met the thinning test, or no ``eps`` was given.
+    status : str
+        "converged", "completed", "max_levels", "max_eval", "max_time", "max_memory", "roundoff",
+        "nonfinite" or "stopped".
+    message : str
+        A sentence on how the run ended.
+    nfev : int
+        Points at which the integrand's value was used.
+    levels : tuple of Level
+        One record a level.
+    evaluator : str
+        "simd", "scalar", "batch" or "python": how the integrand ran.
+    outa, outb, outdiff, errsum
+        From `pamir`, as the paper defines them: means over the domain. Otherwise None.
+    precise : Decimal, ndarray of Decimal, or None
+        With ``precision="double-double"``, the estimate to about 31 digits. A complex value has
+        its real and imaginary parts along a further, last axis.
+    regions : Regions or None
+        With ``keep_regions=True``, the final regions.
+    """
+
+    estimate: Any
+    error: Any
+    success: Any
+    status: Any
+    message: str
+    nfev: Any
+    evaluator: str
+    outa: Any = None
+    outb: Any = None
+    outdiff: Any = None
+    errsum: Any = None
+    precise: Decimal | Any = None
+    regions: Regions | None = None
+
+    def __init__(self, make_levels: Callable[[], tuple[Level, ...]], **fields: Any) -> None:
+        # Building the records would cost a small integral as much again, so it waits.
+        self.__dict__ = fields
+        self._make_levels = make_levels
+
+    @cached_property
+    def levels(self) -> tuple[Level, ...]:
+        return self._make_levels()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "levels": self.levels, "_make_levels": None}
