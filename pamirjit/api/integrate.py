@@ -14,7 +14,7 @@ from pamirjit.domains.numbers import exact_array, high_words
 from pamirjit.engine.adaptive.seeds import Start, adaptive_start
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
 from pamirjit.engine.state import EPSILON, Status
-from pamirjit.integrand import Integrand
+from pamirjit.integrand import Integrand, iterated_unit
 from pamirjit.rules import Rule
 
 # About a minute's evaluations of a cheap integrand with one component, on each path.
@@ -187,8 +187,6 @@ def _checked_points(points: Any, domain: Domain, options: Options) -> np.ndarray
             f"points must be finite, one a row, in shape (n, {domain.space}), not {points!r}"
         )
     if (limits := limits_of(domain)) is not None:
-        from pamirjit.integrand.limits import iterated_unit
-
         return np.array([iterated_unit(limits, point, options.args) for point in array])
     original = domain.domain if isinstance(domain, Regions) else domain
     box = original.box if isinstance(original, KuhnTiling) else original

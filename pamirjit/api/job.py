@@ -17,7 +17,7 @@ from pamirjit.engine import state
 from pamirjit.engine.driver import SLICE_SECONDS, Driver, flawed_point
 from pamirjit.engine.state import Cells, Status
 from pamirjit.engine.workspace import Dimensions, Workspace
-from pamirjit.integrand import Integrand, prepare
+from pamirjit.integrand import Integrand, iterated_point, prepare
 from pamirjit.native.machine import clock
 from pamirjit.parallel.host import core_count, memory_bytes
 from pamirjit.parallel.signals import poll_address
@@ -162,8 +162,6 @@ class Job:
         point, limits = self.point, limits_of(self.domain)
         assert point is not None
         if limits is not None:
-            from pamirjit.integrand.limits import iterated_point
-
             point = iterated_point(limits, point, self.options.args)
         return f"x = {point.tolist()}"
 

@@ -59,7 +59,7 @@ _STAMP = _source_stamp()
 class Struct(ctypes.Structure):
     """Base of the classes that `struct` lays out."""
 
-    hints: ClassVar[dict[str, Any]]
+    hints: ClassVar[dict[str, Any]] = {}
 
     if TYPE_CHECKING:
 
@@ -90,7 +90,7 @@ def struct(cls: _S) -> _S:
     scalars = {int: ctypes.c_int64, float: ctypes.c_double}
     hints = get_type_hints(cls, include_extras=True)
     del hints["hints"]
-    inherited = get_type_hints(cls.__base__)
+    inherited = cls.hints
     # ctypes keeps a field's object alive under the field's number, and numbers a subclass's fields
     # from zero again. Empty fields take the numbers that the base has used.
     skipped: list[Any] = [(f"_base_{name}", ctypes.c_char * 0) for name in inherited]
