@@ -8,6 +8,7 @@ from collections import namedtuple
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
+from inspect import CO_VARKEYWORDS
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from numba import njit
 from numba.core.registry import CPUDispatcher
 
-from pamirjit.integrand.frozen import contents, declared_signatures, entry_points, is_current
+from pamirjit.integrand.frozen import contents, declared_signatures, is_current, pin_versions
 from pamirjit.integrand.guards import Seen
 from pamirjit.integrand.references import (
     Attributes,
@@ -55,6 +56,8 @@ class Cloner:
         if isinstance(f.value.__call__, MethodType) and not _is_for_numba(f.value):
             f = f.attribute("__call__")
         if isinstance(f.value, MethodType):
+            if is_library(f.value):
+                raise TypeError(f"it is a method of {type(f.value.__self__).__name__}")
             owner, f = f.attribute("__self__"), f.attribute("__func__")
             positional.insert(0, refer(self.freeze(owner, own_attributes(f.value.__code__))))
         arguments = ", ".join([*positional, *keywords.values()])
@@ -76,7 +79,7 @@ class Cloner:
         if isinstance(value, tuple | list):
             items = [self.freeze(item, {}) for item in seen.items()]
             return getattr(value, "_make", tuple)(items)
-        if not attributes or is_library(value) or _is_for_numba(value):
+        if not attributes or is_library(value) or _is_for_numba(value) or type(value) is dict:
             return seen.pin()
         members = {key: self.freeze(seen.attribute(key), used) for key, used in attributes.items()}
         if isinstance(value, ModuleType):
@@ -95,7 +98,7 @@ class Cloner:
     def _jitted(self, seen: Seen) -> CPUDispatcher:
         function = seen.value
         if not seen.pin_result(is_current):
-            seen.pin_result(entry_points)
+            pin_versions(seen)
             return seen.pin()
         options = {"locals": seen.attribute("locals").pin_equal()}
         if catches_exceptions(function.py_func.__code__):
@@ -112,6 +115,8 @@ class Cloner:
         if id(function) in self._clones:
             return self._clones[id(function)]
         code = seen.attribute("__code__").pin_equal()
+        if code.co_flags & CO_VARKEYWORDS:
+            raise TypeError(f"{function.__name__} takes **keywords")
         cells = {name: CellType() for name in code.co_freevars}
         namespace = {"__name__": __name__}
         copy = FunctionType(code, namespace, function.__name__, None, tuple(cells.values()))

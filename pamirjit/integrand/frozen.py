@@ -4,23 +4,27 @@ Numba freezes globals into the machine code. A function that has been compiled m
 afresh from its source only if those globals have not changed since.
 """
 
+import builtins
 import re
 from collections.abc import Iterator
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numba.core import ir
+from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
 
-from pamirjit.integrand.guards import Check, Seen, Trail
+from pamirjit.integrand.guards import Seen, Trail
 from pamirjit.integrand.references import Attributes, is_library, outer_names
 
+# The symbols of what Numba adds around the code of the user: wrappers and its own library.
+_SUPPORT_CODE = re.compile(r"(?!_ZN)|_ZN7cpython|_ZN5numba")
 _NUMBERS = (int, float, complex, np.generic)
-_verdicts: WeakKeyDictionary[Any, tuple[Check, bool]] = WeakKeyDictionary()
+# The attribute of a jitted function that holds the last verdict on it, and when that still stands.
+_VERDICT = "_pamirjit_verdict"
 
 
 def contents(value: Any) -> Any:
@@ -32,19 +36,30 @@ def contents(value: Any) -> Any:
 
 def is_current(function: CPUDispatcher) -> bool:
     """Whether compiling the function's source now would reproduce what it does when called."""
-    if not function.overloads:
+    if not function.overloads and type(function._cache) is NullCache:
         return True
-    known = _verdicts.get(function)
+    known = getattr(function, _VERDICT, None)
     if known is None or not known[0](function, ()):
         with global_compiler_lock:
+            _load_from_disk(function)
             trail = Trail(function)
             try:
                 _watch(trail.f, {}, set())
             except (AttributeError, LookupError, ValueError):
                 return False  # Something that it once used has been deleted.
             verdict = all(_is_current(function, each) for each in function.overloads.values())
-            known = _verdicts[function] = trail.finish(), verdict
+            known = trail.finish(), verdict
+            setattr(function, _VERDICT, known)
     return known[1]
+
+
+def _load_from_disk(function: CPUDispatcher) -> None:
+    """Load what a call would: with cache=True, values may have been frozen by an earlier run."""
+    cache = function._cache
+    if type(cache) is not NullCache and function._can_compile and not function.overloads:
+        for key in cache._cache_file._load_index():
+            if key == cache._index_key(key[0], function.targetctx.codegen()):
+                function.compile(key[0])
 
 
 def declared_signatures(function: CPUDispatcher) -> list[Any]:
@@ -52,15 +67,17 @@ def declared_signatures(function: CPUDispatcher) -> list[Any]:
     return [] if function._can_compile else function.nopython_signatures
 
 
-def entry_points(function: CPUDispatcher) -> list[Any]:
-    return [overload.entry_point for overload in function.overloads.values()]
+def pin_versions(seen: Seen) -> None:
+    """Require that a jitted function has not been compiled again, nor for other types."""
+    versions = seen.trail.constant(list(seen.value.overloads.values()))
+    seen.trail.require(f"[*{seen.name}.overloads.values()] == {versions}")
 
 
 def _watch(seen: Seen, attributes: Attributes, visited: set[int]) -> None:
     """Make the check fail when anything changes that Numba would freeze."""
     value = seen.value
     if isinstance(value, CPUDispatcher):
-        seen.pin_result(entry_points)
+        pin_versions(seen)
         if id(value) not in visited:
             source = seen.attribute("py_func")
             for name, used in outer_names(source.attribute("__code__").pin()).items():
@@ -78,6 +95,7 @@ def _watch(seen: Seen, attributes: Attributes, visited: set[int]) -> None:
 def _is_current(function: CPUDispatcher, overload: Any) -> bool:
     source = Trail(function.py_func).f
     today = {name: source.variable(name).value for name in outer_names(source.value.__code__)}
+    today = {name: now for name, now in today.items() if now is not getattr(builtins, name, ...)}
     if all(map(_is_fixed, today.values())):
         return True
     # Numba's typed IR remembers the objects that it froze, unless it came from a disk cache.
@@ -85,7 +103,7 @@ def _is_current(function: CPUDispatcher, overload: Any) -> bool:
     if all(name in then and _is_same(then[name], now, overload) for name, now in today.items()):
         return True
     options = {**function.targetoptions, "nopython": True}
-    fresh = CPUDispatcher(function.py_func, function.locals, options)
+    fresh = CPUDispatcher(_renamed(function.py_func), function.locals, options)
     try:
         fresh.compile(overload.signature)
     except NumbaError:
@@ -94,6 +112,15 @@ def _is_current(function: CPUDispatcher, overload: Any) -> bool:
     return frozen_code(again) == frozen_code(overload) and all(
         is_current(now) for now in today.values() if isinstance(now, CPUDispatcher)
     )
+
+
+def _renamed(function: FunctionType) -> FunctionType:
+    """A copy whose machine code cannot take the symbol of code that came from a disk cache."""
+    parts = function.__code__, function.__globals__, None, function.__defaults__
+    copy = FunctionType(*parts, function.__closure__)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    copy.__qualname__ = f"pamirjit.{function.__qualname__}"
+    return copy
 
 
 def _is_fixed(value: Any) -> bool:
@@ -121,9 +148,10 @@ def _is_same(then: Any, now: Any, overload: Any) -> bool:
 
 
 def frozen_code(overload: Any) -> list[str]:
-    """The function's LLVM code and constant arrays, without the names that vary."""
+    """The LLVM code and constant arrays of a function and its callees, without names."""
     module = overload.library._get_module_for_linking()
-    parts = [str(module.get_function(overload.fndesc.mangled_name))]
+    bodies = (each for each in module.functions if not each.is_declaration)
+    parts = [str(body) for body in bodies if not _SUPPORT_CODE.match(body.name)]
     parts += [str(data) for data in module.global_variables if ".const.array" in data.name]
     incidental = r'[%@#!](?:"[^"]*"|[-\w.$]+)|^[-\w.$]+:|;.*'
-    return [re.sub(r"\s+", "", re.sub(incidental, "", part, flags=re.M)) for part in parts]
+    return sorted(re.sub(r"\s+", "", re.sub(incidental, "", part, flags=re.M)) for part in parts)

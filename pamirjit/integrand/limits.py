@@ -7,6 +7,7 @@ import inspect
 import math
 import sys
 from collections.abc import Callable, Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -66,8 +67,11 @@ def _bound(limit: Any, args: tuple[Any, ...]) -> Callable[..., float]:
 
 
 def _accepts(limit: Any, args: tuple[Any, ...]) -> bool:
+    limit = getattr(limit, "py_func", limit)
+    if type(limit) is FunctionType and limit.__code__.co_argcount == 1 + len(args):
+        return True
     try:
-        inspect.signature(getattr(limit, "py_func", limit)).bind(None, *args)
+        inspect.signature(limit).bind(None, *args)
     except ValueError:  # A builtin without a signature.
         return not args
     except TypeError:

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections import namedtuple
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -193,6 +194,9 @@ GALLERY = {
     "moments": lambda x, a, n, *_: x[0] ** np.arange(n),
     "axis sums": lambda x, *_: np.sum((TALL - x) ** 2, axis=1).min() + (TALL * x).max(axis=0),
     "statistics": lambda x, *_: (x.mean(), x.std(), np.var(x), max(x), min(x[0], x[1], 0.5)),
+    "polynomials": lambda x, a, n, c, data: np.polyval(data, x[0]) + np.polyval(c, x),
+    "grid": lambda x, a, n, *_: np.sum(np.linspace(0, x[0], n) ** 2) + np.linspace(a, 2, 4),
+    "integer arrays": lambda x, a, n, *_: x * 2 ** np.array([0, 1, n]) + float(Fraction(1, 4)),
     "slices": lambda x, *_: np.sum(x[1:] * x[:-1]) + x[::2].prod() + x[-1] + np.diff(x)[0],
     "sizes": lambda x, a, n, c, data: x[0] * len(x) + x.shape[0] + x.size + data.size + x.ndim,
     "joined": lambda x, a, *_: np.cumsum(np.append(np.concatenate((x, x[:1])), a)),

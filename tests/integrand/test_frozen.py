@@ -1,5 +1,7 @@
 """A jitted function means the values that Numba froze into it."""
 
+import subprocess
+import sys
 from types import ModuleType
 
 import numpy as np
@@ -58,3 +60,18 @@ def test_a_function_that_has_not_run_yet_sees_todays_values():
 
 def test_a_declared_signature_is_kept():
     assert_matches(njit("float64(float64[:], float64)")(lambda x, k: x[0] * 2**-k), 2)
+
+
+def test_values_frozen_in_a_disk_cache_win(tmp_path):
+    script = tmp_path / "cached.py"
+    script.write_text(
+        "import sys, numpy as np, numba\n"
+        "from pamirjit.integrand import prepare\n"
+        "c = np.full(2, float(sys.argv[1]))\n"
+        "@numba.njit(cache=True)\n"
+        "def f(x): return x[0] * c[1]\n"
+        "print(prepare(f, [()], dim=1, probe=None).sample([[1.0]], 0)[0, 0], f(np.ones(1)))\n"
+    )
+    for value in ("2", "4"):
+        output = subprocess.check_output([sys.executable, script, value], text=True)
+        assert output.split() == ["2.0", "2.0"]

@@ -28,6 +28,7 @@ from pamirjit.integrand.lanes.numbers import (
     class_of,
     compare,
     convert,
+    select,
 )
 
 DTYPES: dict[Any, Any] = {
@@ -88,6 +89,18 @@ def _arange(code: Code, *bounds: Any, dtype: Any = None) -> Array:
     return _array(code, sequences.FUNCTIONS[range](code, *whole), dtype)
 
 
+def _linspace(code: Code, start: Any, stop: Any, num: Any = 50) -> Array:
+    start, stop = convert(code, start, Real), convert(code, stop, Real)
+    [count] = _full(code, num, 0).shape
+    last = scalars.extreme(">", code, count - 1, 1)
+    step = (stop - start) / last
+
+    def element(index: tuple[Any, ...]) -> Any:
+        return select(code, compare(code, "==", index[0], last), stop, step * index[0] + start)
+
+    return Array(code, (count,), element)
+
+
 def _transpose(code: Code, array: Array) -> Array:
     memory = array.memory
     return Array(code, array.shape[::-1], memory._replace(strides=memory.strides[::-1]))
@@ -144,6 +157,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.full_like: _like,
     np.asarray: _asarray,
     np.arange: _arange,
+    np.linspace: _linspace,
     np.transpose: _transpose,
     np.outer: _outer,
     np.diff: _diff,

@@ -2,7 +2,8 @@
 
 import inspect
 import operator
-from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
 from functools import partial
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
@@ -19,20 +20,14 @@ from pamirjit.integrand.lanes.flow import RESULT, Cursor, Flow, Upcoming
 from pamirjit.integrand.lanes.functions import Function, local_function, outer_function
 from pamirjit.integrand.lanes.graph import UNRESOLVED, graph_of
 from pamirjit.integrand.lanes.library import Method
-from pamirjit.integrand.lanes.numbers import compare, pinned
+from pamirjit.integrand.lanes.lists import Lists, LocalList
+from pamirjit.integrand.lanes.numbers import Real, compare, constant, pinned
 from pamirjit.integrand.lanes.sequences import Step, Stream
 
 _MAX_DEPTH = 24
 
 
-@dataclass(eq=False)
-class LocalList:
-    """A list that the function made. Its contents are a tuple."""
-
-    shared: bool = False  # Whether something holds its contents and would miss a change.
-
-
-class Frame(Flow):
+class Frame(Flow, Lists):
     """One call of a function, which is inlined."""
 
     function: Function
@@ -42,7 +37,7 @@ class Frame(Flow):
     def __init__(self, code: Code, captures: Captures, caller: "Frame | None" = None) -> None:
         self.code, self.captures, self.values = code, captures, {}
         self.depth: int = caller.depth + 1 if caller else 0
-        self._closures: list[Function] = []
+        self.closures = []
 
     def call(self, callee: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
         if isinstance(callee, Method):
@@ -63,6 +58,8 @@ class Frame(Flow):
 
     def _call_outer(self, callee: Outer, args: list[Any], keywords: dict[str, Any]) -> Any:
         seen, load = callee.seen, partial(self.captures.load, steady=callee.steady)
+        if seen.value is Fraction or seen.value is Decimal:
+            return constant(self.code, seen.pin()(*map(pinned, args), **keywords), Real)
         if isinstance(seen.value, FunctionType | CPUDispatcher):
             inner: Any = outer_function(self.captures, callee)
         elif isinstance(seen.value, MethodType):
@@ -118,7 +115,9 @@ class Frame(Flow):
         return self._read(last.cond) if isinstance(last, ir.Branch) else None
 
     def _statement(self, statement: Any) -> None:
-        if isinstance(statement, ir.Assign):
+        if isinstance(statement, ir.Assign) and self._is_unset(statement.value):
+            self.values.pop(statement.target.name, None)
+        elif isinstance(statement, ir.Assign):
             self._assign(statement.target.name, self._evaluate(statement.value))
         elif isinstance(statement, ir.SetItem):
             target, key, value = map(
@@ -134,12 +133,18 @@ class Frame(Flow):
         elif not isinstance(statement, ir.Del):
             raise Unsupported(f"it has the statement `{statement}`")
 
+    def _is_unset(self, value: Any) -> bool:
+        """From Python 3.12 a comprehension saves and restores its variable, set or not."""
+        if isinstance(value, ir.Var):
+            return value.name not in self.values
+        return isinstance(value, ir.Expr) and value.op == "undef"
+
     def _assign(self, name: str, value: Any) -> None:
         if name not in self.graph.passing:
             if isinstance(value, Stream) or getattr(value, "single_use", False):
                 raise Unsupported("it keeps an iterator for later")
             _stored(value)
-        for closure in self._closures:
+        for closure in self.closures:
             closure.forget(name)
         self.values[name] = value
 
@@ -171,36 +176,6 @@ class Frame(Flow):
         if handler is None:
             raise Unsupported(f"it has the expression `{value}`")
         return handler(value)
-
-    def plain(self, value: Any, nested: bool = False) -> Any:
-        """The value as the library takes it, with a list's present contents in place of it."""
-        if isinstance(value, LocalList):
-            value.shared |= nested
-            return [self.plain(item, nested=True) for item in self._contents(value)]
-        if type(value) is tuple:
-            return tuple(self.plain(item, nested=True) for item in value)
-        return value
-
-    def _local(self, value: Any) -> Any:
-        if type(value) is not list:
-            return value
-        self.values[handle := LocalList()] = tuple(value)
-        return handle
-
-    def _contents(self, handle: Any) -> Any:
-        if handle not in self.values:
-            raise Unsupported("the length of a list depends on the path taken")
-        return self.values[handle]
-
-    def _change_list(self, handle: LocalList, items: tuple[Any, ...]) -> None:
-        if handle.shared:
-            raise Unsupported("it changes a list that is in use elsewhere")
-        self.values[handle] = items
-
-    def _note_iteration(self, *iterables: Any) -> None:
-        for iterable in iterables:
-            if isinstance(iterable, LocalList):
-                iterable.shared = True
 
     def _on_cast(self, expression: ir.Expr) -> Any:
         return self._read(expression.value)
@@ -292,7 +267,7 @@ class Frame(Flow):
         given = expression.defaults
         defaults = self._read(given) if isinstance(given, ir.Var) else map(self._read, given or ())
         closure = local_function(self.function, expression.code, cells, tuple(defaults))
-        self._closures.append(closure)
+        self.closures.append(closure)
         return closure
 
 

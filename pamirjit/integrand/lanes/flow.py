@@ -57,6 +57,7 @@ class Flow:
     code: Code
     graph: Graph
     values: Values
+    closures: list[Any]  # The functions that this call has defined.
     builds_list = False
 
     def execute(self, block: ir.Block) -> Any:
@@ -190,26 +191,28 @@ class Flow:
         """Guess that nothing changes, and widen the forms until a turn leaves them as they are."""
         code = self.code
         code.require_real_path()
-        entry, samples = Path(code.builder.block, values), [values]
+        entry, samples, closures = Path(code.builder.block, values), [values], list(self.closures)
         while True:
             roll_back, serial = code.checkpoint(), code.allocations
+            captured = [len(closure.cells) for closure in closures]
             meeting = _Meeting(code, self._forms(header, samples))
             exits = self._turn(header, meeting.values)
             returning = exits.pop(header, [])
             for path in returning:
-                code.at(path.block)
-                taken: set[int] = set()
-                path.values = {
-                    name: carried(meeting.values[name], path.values[name], serial, taken)
-                    for name in meeting.values
-                    if name in path.values
-                }
-                path.block = code.builder.block
+                self._carry(meeting.values, path, serial)
             samples += [path.values for path in returning]
-            if self._forms(header, samples) == meeting.forms:
+            closures_hold = captured == [len(closure.cells) for closure in closures]
+            if closures_hold and self._forms(header, samples) == meeting.forms:
                 meeting.receive([entry, *returning])
                 return exits
             roll_back()
+
+    def _carry(self, before: Values, path: Path, serial: int) -> None:
+        self.code.at(path.block)
+        taken: set[int] = set()
+        names = [name for name in before if name in path.values]
+        path.values = {n: carried(before[n], path.values[n], serial, taken) for n in names}
+        path.block = self.code.builder.block
 
 
 class _Meeting:

@@ -25,7 +25,8 @@ class Function:
     signature: Any = None
     # For a function defined inside the integrand: its closure. A variable that is assigned to
     # afterwards is taken out, since the function would have to see the change.
-    cells: dict[str, Any] | None = field(default=None)
+    cells: dict[str, Any] | None = None
+    inner: list["Function"] = field(default_factory=list)  # Those that calls of it have defined.
 
     def lookup(self, name: str) -> Any:
         if self.cells is None or name not in self.code.co_freevars:
@@ -35,7 +36,10 @@ class Function:
         return self.cells[name]
 
     def forget(self, name: str) -> None:
-        (self.cells or {}).pop(name, None)
+        if self.cells is not None and name in self.cells:
+            del self.cells[name]
+            for function in self.inner:
+                function.forget(name)
 
     def bind(self, code: Code, args: list[Any], keywords: dict[str, Any]) -> list[Any]:
         """A value for each parameter, in the order of the function's signature."""
@@ -119,4 +123,5 @@ def local_function(
     names = reversed(code.co_varnames[: code.co_argcount])
     default = dict(zip(names, reversed(defaults), strict=False)).__getitem__
     closure = dict(zip(code.co_freevars, cells, strict=True))
-    return Function(code, parent.outer, default, parent.jitted, cells=closure)
+    parent.inner.append(Function(code, parent.outer, default, parent.jitted, cells=closure))
+    return parent.inner[-1]

@@ -243,20 +243,20 @@ def convert(code: Code, value: Any, cls: type[Number]) -> Any:
         real, imag = (value.real, value.imag) if own is Complex else (value, 0.0)
         return Complex.of(convert(code, real, Real), imag)
     if not isinstance(value, Number):
-        return _constant(code, value, cls)
+        return constant(code, value, cls)
     if own is Mask:
-        return select(code, value, _constant(code, 1, cls), 0)
+        return select(code, value, constant(code, 1, cls), 0)
     return _to_real(value)
 
 
-def _constant(code: Code, value: Any, cls: type[Number]) -> Number:
+def constant(code: Code, value: Any, cls: type[Number]) -> Number:
     if cls is Real:
         words = split(value) if code.extended else (float(value),)
         return Real(code, *map(DOUBLE, words))
     if int(value) not in INT64:
         raise Unsupported("an integer needs more than 64 bits")
-    constant = cls(code, cls.element(int(value)))
-    return constant.derived(int, value) if isinstance(constant, Int) else constant
+    number = cls(code, cls.element(int(value)))
+    return number.derived(int, value) if isinstance(number, Int) else number
 
 
 def split(value: Any) -> tuple[float, float]:

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from pamirjit.integrand.lanes import complexes, integers
-from pamirjit.integrand.lanes.code import DOUBLE, INT, Code, Unsupported
+from pamirjit.integrand.lanes.code import DOUBLE, INT, Code
+from pamirjit.integrand.lanes.conditions import uniform_int
 from pamirjit.integrand.lanes.loops import either, fold
 from pamirjit.integrand.lanes.numbers import (
     Complex,
@@ -137,9 +138,7 @@ def _of_integers(code: Code, base: Any, exponent: Any) -> Any:
     if not code.jitted:
         # Python's result may be a fraction, or need many more than 64 bits.
         return power(code, convert(code, base, Real), exponent)
-    base, exponent = convert(code, base, Int), convert(code, exponent, Int)
-    if exponent.varying:
-        raise Unsupported("an integer power has an exponent that depends on the point")
+    base, exponent = convert(code, base, Int), convert(code, uniform_int(code, exponent), Int)
     negative = compare(code, "<", exponent, 0)
     size = select(code, negative, -exponent, exponent)
     result = _by_squaring(base, size, _bit_length(size))

@@ -133,6 +133,19 @@ def _dot(code: Code, a: Any, b: Any) -> Any:
     return _matmul(code, a, b) if a.shape and b.shape else elementwise(scalars.multiply, code, a, b)
 
 
+def _polyval(code: Code, p: Any, x: Any) -> Any:
+    coefficients = as_array(code, p).stored()
+    if len(coefficients.shape) != 1:
+        raise Unsupported("the coefficients of a polynomial are not a vector")
+
+    def horner(code: Code, t: Any) -> Any:
+        return accumulate(
+            lambda code, y, c: scalars.add(code, scalars.multiply(code, y, t), c), coefficients, 0
+        )
+
+    return elementwise(horner, code, x)
+
+
 def _cumulative(step: Callable[..., Any], start: int, code: Code, a: Any) -> Array:
     array = as_array(code, a)
     if len(array.shape) != 1:
@@ -167,6 +180,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **{function: partial(_along, reduce_all) for function, reduce_all in _REDUCTIONS.items()},
     np.linalg.norm: _norm,
     np.dot: _dot,
+    np.polyval: _polyval,
     np.matmul: _matmul,
     operator.matmul: _matmul,
     np.cumsum: partial(_cumulative, scalars.add, 0),

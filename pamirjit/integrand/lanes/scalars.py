@@ -45,7 +45,7 @@ def binary(operation: Callable[..., Any], code: Code, a: Any, b: Any) -> Any:
         return compare(code, _SYMBOLS[operation], a, b)
     if operation is operator.pow:
         return power(code, a, b)
-    if operation is operator.add and type(a) is type(b) is Mask and not code.jitted:
+    if operation is operator.add and cls is Mask and Mask in (type(a), type(b)) and not code.jitted:
         raise NeedsInterpreter("it adds two comparisons, which is `or` for NumPy's bool")
     if cls in (Mask, Int) and operation is not operator.truediv:
         return integers.binary(code, operation, a, b)

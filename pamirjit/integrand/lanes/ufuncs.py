@@ -12,7 +12,7 @@ import numpy as np
 from pamirjit.integrand.lanes import scalars
 from pamirjit.integrand.lanes.arrays import elementwise
 from pamirjit.integrand.lanes.code import Code, Unsupported
-from pamirjit.integrand.lanes.conditions import truth
+from pamirjit.integrand.lanes.conditions import require, truth
 from pamirjit.integrand.lanes.numbers import (
     Complex,
     Int,
@@ -32,6 +32,9 @@ _ON_MASKS = {operator.add: operator.or_, operator.mul: operator.and_}
 def _operator(operation: Callable[..., Any], code: Code, a: Any, b: Any) -> Any:
     cls = class_of(a, b)
     if cls is Int and operation is operator.pow:
+        if not code.jitted:
+            error = ValueError("NumPy does not raise integers to negative integer powers")
+            require(code, compare(code, ">=", b, 0), error)
         with code.setting(jitted=True):
             return power(code, a, b)
     return scalars.binary(

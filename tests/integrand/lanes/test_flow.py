@@ -1,10 +1,14 @@
 """Random programs, with branches, loops and aliased arrays, against the interpreter."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pamirjit.integrand.guards import Trail
 from pamirjit.integrand.kernel import Call
+from pamirjit.integrand.lanes.code import Unsupported
+from pamirjit.integrand.lanes.kernel import LaneKernel
 from pamirjit.integrand.scalar import ScalarKernel
 from tests.integrand.harness import assert_matches, evaluate, sample
 
@@ -84,3 +88,29 @@ def test_lanes_and_the_scalar_kernel_give_the_same_bits(f):
     np.testing.assert_array_equal(
         evaluate(assert_matches(f, *ARGS), points), evaluate(scalar, points)
     )
+
+
+def closure_in_a_loop(x, n):
+    s, total = x[0], 0.0
+
+    def current():
+        return s
+
+    for i in range(n):
+        total += current()
+        s = x[i]
+    return total
+
+
+def closure_of_a_closure(x, n):
+    s = x[0]
+    current = (lambda: lambda: s)()
+    s = x[1]
+    return current()
+
+
+@pytest.mark.parametrize("f", [closure_in_a_loop, closure_of_a_closure])
+def test_a_closure_never_keeps_an_old_value(f):
+    call = Call(f, [(3,)], 3, None, vectorized=False, extended=False, quiet=False)
+    with pytest.raises(Unsupported, match="changes after"):
+        LaneKernel(call, Trail(f, (3,)))

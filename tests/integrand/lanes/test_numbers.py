@@ -51,7 +51,7 @@ def test_args_and_globals_keep_their_digits():
     def f(x, a, tenth, big, n, pair, array, long):
         return (
             *(a / 3, math.sqrt(a), tenth * x[0], big + 0 * x[0], n / 7, 1.0 * n, THIRD * x[0]),
-            *(pair[1], np.sum(array / 3), sum(long), math.sqrt(2.0), x[0] ** THIRD),
+            *(pair[1], np.sum(array / 3), sum(long), math.sqrt(2.0), x[0] ** Fraction(1, 3)),
         )
 
     def exact(u, v):
