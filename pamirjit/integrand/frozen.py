@@ -69,8 +69,9 @@ def declared_signatures(function: CPUDispatcher) -> list[Any]:
 
 def pin_versions(seen: Seen) -> None:
     """Require that a jitted function has not been compiled again, nor for other types."""
-    versions = seen.trail.constant(list(seen.value.overloads.values()))
-    seen.trail.require(f"[*{seen.name}.overloads.values()] == {versions}")
+    versions = seen.trail.constant(list(dict.values(seen.value.overloads)))
+    # An OrderedDict's own iteration hashes each signature, which takes microseconds.
+    seen.trail.require(f"[*dict.values({seen.name}.overloads)] == {versions}")
 
 
 def _watch(seen: Seen, attributes: Attributes, visited: set[int]) -> None:
