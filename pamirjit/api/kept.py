@@ -5,18 +5,27 @@ import numpy as np
 from pamirjit.api.job import Job
 from pamirjit.domains import KuhnTiling, Mesh, Regions
 from pamirjit.engine.adaptive.fields import Axis, Sums
-from pamirjit.engine.state import Head
-from pamirjit.engine.subdivision import BOX
+from pamirjit.engine.state import EPSILON, Head, Run
+from pamirjit.engine.subdivision import BOX, make_child
 from pamirjit.engine.thinning.fields import Means
 from pamirjit.native.structs import words
 
+# The children that a stopped run had yet to make may take this much, even above `max_memory`.
+_SPARE_BYTES = 2**26
 
-def kept_regions(job: Job) -> Regions:
+
+def kept_regions(job: Job) -> Regions | None:
+    """None if the run stopped inside a family too large to list."""
     run, domain, reader = job.space.run, job.domain, job.reader
     head, shape, sums = (
         a[: run.pool.count] for a in (run.pool.head, run.pool.shape, run.pool.sums)
     )
     head = np.ascontiguousarray(head[:, : words(Head)]).view(np.dtype(Head))[:, 0]
+    if run.last_level and head["first"].any():
+        counts = np.where(head["first"], head["children"] - head["first"], 1)
+        if counts.sum(dtype=float) * job.space.row_bytes > job.space.max_memory + _SPARE_BYTES:
+            return None
+        head, shape, sums = _with_unborn(run, counts, head, shape, sums)
     original = domain.domain if isinstance(domain, Regions) else domain
     if run.last_level:
         means = sums.view(np.dtype(Means))
@@ -32,8 +41,7 @@ def kept_regions(job: Job) -> Regions:
     if run.last_level or run.vertices:
         corners = shape.reshape(len(head), run.limbs, -1, run.columns)[:, 0]
         if isinstance(original, KuhnTiling):
-            lower, upper = original.box.bounds[:, 0]
-            corners = (corners[:, :, :: run.dim] - lower) / (upper - lower)
+            corners = _in_kuhn_simplex(corners[:, :, :: run.dim], *original.box.bounds[:, 0])
         boxes, simplices = (corners, None) if run.splitting == BOX else (None, corners)
     else:
         axes = shape.view(np.dtype(Axis))
@@ -54,3 +62,25 @@ def kept_regions(job: Job) -> Regions:
         estimates=reader.value(estimates),
         errors=reader.size(errors),
     )
+
+
+def _with_unborn(run: Run, counts: np.ndarray, *rows: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Replace each half-split parent by the children it has yet to make, which share its means."""
+    parents, ends = rows[0], counts.cumsum()
+    head, shape, sums = (array.repeat(counts, axis=0) for array in rows)
+    for parent in np.flatnonzero(parents["first"]):
+        family = slice(ends[parent] - counts[parent], ends[parent])
+        head["level"][family] += 1
+        for k, child in enumerate(shape[family], parents["first"][parent]):
+            make_child.call(run, parent, k)
+            child[:] = run.batch.shape[0]
+    return head, shape, sums
+
+
+def _in_kuhn_simplex(corners: np.ndarray, lower: float, upper: float) -> np.ndarray:
+    """Undo the scaling to one axis of a box, and its rounding: vertices lie on a binary lattice."""
+    unit = (corners - lower) / (upper - lower)
+    side = 2.0 ** np.round(np.log2(np.ptp(unit, axis=1, keepdims=True).max(axis=2, keepdims=True)))
+    lattice = np.round(unit / side) * side
+    slack = 16 * EPSILON * max(abs(lower), abs(upper)) / (upper - lower)
+    return np.where(abs(lattice - unit) <= slack, lattice, unit)

@@ -1,7 +1,10 @@
 """Adler's algorithm, as published."""
 
+import inspect
 import math
+import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -97,6 +100,8 @@ def pamir(
     unthinned = levels if eps is None else min(levels, thin_after + 1)
     rule = _affordable_rule(rule, shape, domain.dim, order, seeds * copies, unthinned, options)
     cells, volume = thinning_cells(domain, options.limbs)
+    if volume and not sys.float_info.min <= abs(volume) <= sys.float_info.max:
+        raise ValueError(f"the volume of {domain!r} is beyond the range of doubles; rescale x")
     integrand = bind(f, [options.args], domain, options, not volume)
     if not volume:
         result = empty_result(integrand, options.limbs, "completed" if eps is None else "converged")
@@ -122,7 +127,8 @@ def pamir(
     job = Job(space, functions, domain, options, volume, settings)
     job.load(cells, _MAX_EVAL)
     job.execute()
-    result = _result(job)
+    with np.errstate(over="ignore"):
+        result = _result(job)
     space.release()
     if not result.success and result.status not in ("max_levels", "stopped"):
         warn(result, options)
@@ -135,6 +141,11 @@ def _shape(domain: Domain) -> str:
             f"pamir needs finite limits, not {domain!r}; integrate takes infinite ones"
         )
     return "box" if isinstance(domain, Box | Iterated) else "simplex"
+
+
+def unthinned_count(first: int, dim: int, levels: int) -> int:
+    """The evaluations of so many levels with no thinning, given those of the first."""
+    return first * (2 ** (dim * levels) - 1) // (2**dim - 1)
 
 
 def _affordable_rule(
@@ -154,7 +165,7 @@ def _affordable_rule(
     digits = math.log10(max(copies, 1) * len(rule)) + dim * (levels - 1) * math.log10(2)
     budget = options.max_eval or _MAX_EVAL
     if digits < 300:
-        count = copies * len(rule) * (2 ** (dim * levels) - 1) // (2**dim - 1)
+        count = unthinned_count(copies * len(rule), dim, levels)
         # A checkpoint lets a run be made in several parts.
         if count <= min(budget, 2**62) or (options.checkpoint and count <= _MAX_EVAL):
             return rule
@@ -168,6 +179,12 @@ def _affordable_rule(
 
 def _bind_thinning(test: Any, is_complex: bool, options: Options) -> Integrand:
     """The user's thinning function, compiled like an integrand whose point is (a, b)."""
+    try:
+        inspect.signature(getattr(test, "py_func", test)).bind(0.0, 0.0)
+    except TypeError:
+        raise TypeError(f"thinning must be a function of two means (a, b), not {test!r}") from None
+    except ValueError:
+        pass  # A built-in function may have no signature.
 
     def real_thinning(x: np.ndarray) -> Any:
         return test(x[0], x[1])
@@ -176,7 +193,8 @@ def _bind_thinning(test: Any, is_complex: bool, options: Options) -> Integrand:
         return test(complex(x[0], x[2]), complex(x[1], x[3]))
 
     f, dim = (complex_thinning, 4) if is_complex else (real_thinning, 2)
-    bound = prepare(f, [()], dim=dim, probe=lambda: np.arange(1.0, dim + 1), quiet=True)
+    probe, extended = partial(np.arange, 1.0, dim + 1), options.limbs == 2
+    bound = prepare(f, [()], dim=dim, probe=probe, extended=extended, quiet=True)
     if bound.components != 1:
         raise TypeError(f"thinning must return one real number, and {test!r} does not")
     return bound
@@ -192,6 +210,9 @@ def _result(job: Job) -> Result:
         # It is no less in exact arithmetic, but rounding outa and outb could hide that.
         larger = np.maximum(result.errsum, result.outdiff)
         result.errsum = larger if reader.shape else float(larger)
-    result.success = result.status in ("completed", "converged")
     result.message = pamir_message(job, result)
+    if result.status != "nonfinite" and not np.isfinite(result.estimate).all():
+        result.status, result.error = "nonfinite", result.error + math.inf
+        result.message = "The mean is finite, but the integral overflows. Scale f down."
+    result.success = result.status in ("completed", "converged")
     return result

@@ -4,7 +4,7 @@ A region's row holds [limb, vertex, column].
 """
 
 from pamirjit.engine.state import EPSILON, Run
-from pamirjit.native.jit import kernel
+from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import call, fmax
 from pamirjit.native.structs import Floats
 
@@ -45,6 +45,13 @@ def subdivide(run: Run, parent: Floats, k: int, child: Floats) -> None:
             k1 += 1 if run.splitting == SYMMETRIC else -1
         else:
             k2 += 1
+
+
+@step
+def make_child(run: Run, parent: int, k: int) -> int:
+    """Write child number k of a region of the pool in the first row of the batch."""
+    subdivide(run, run.pool.shape[parent], k, run.batch.shape[0])
+    return 0
 
 
 @kernel
