@@ -1,6 +1,9 @@
 """Adaptive integration over boxes and simplices in many dimensions."""
 
 from pamirjit import rules
+from pamirjit.api.comparison import CrossCheck
+from pamirjit.api.cross_check import cross_check
+from pamirjit.api.cubature import cubature
 from pamirjit.api.integrate import integrate
 from pamirjit.api.pamir import pamir
 from pamirjit.api.result import IntegrationWarning, Level, Result
@@ -11,6 +14,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Box",
+    "CrossCheck",
     "IntegrationWarning",
     "InterpretedWarning",
     "Iterated",
@@ -20,6 +24,8 @@ __all__ = [
     "Regions",
     "Result",
     "Simplex",
+    "cross_check",
+    "cubature",
     "integrate",
     "pamir",
     "rules",
