@@ -5,7 +5,16 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from pamirjit.api.job import Job, bind, dimensions, empty_result, limits_of, warn
+from pamirjit.api.job import (
+    Job,
+    bind,
+    dimensions,
+    empty_result,
+    lacks_team,
+    limits_of,
+    together,
+    warn,
+)
 from pamirjit.api.messages import integrate_message
 from pamirjit.api.options import Common, Options, check_problem, choice, real
 from pamirjit.api.result import Result
@@ -13,7 +22,7 @@ from pamirjit.domains import Box, Domain, KuhnTiling, Regions
 from pamirjit.domains.numbers import exact_array, high_words
 from pamirjit.engine.adaptive.seeds import Start, adaptive_start
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
-from pamirjit.engine.state import EPSILON, Status
+from pamirjit.engine.state import EPSILON
 from pamirjit.integrand import Integrand, iterated_unit
 from pamirjit.rules import Rule
 
@@ -92,6 +101,8 @@ def integrate(
     >>> round(result.estimate, 12), result.success
     (1.0, True)
     """
+    if "comm" in common and lacks_team(common):
+        return together(integrate, locals())
     options = Options("integrate", common)
     result = run_integrate(f, domain, Goal(rtol, atol, rule, split), points, options)
     if not result.success:
@@ -102,6 +113,8 @@ def integrate(
 class Goal:
     """The checked arguments that say what to reach, and how."""
 
+    points: np.ndarray | None = None
+
     def __init__(self, rtol: Any, atol: Any, rule: Any, split: Any) -> None:
         self.rtol, self.atol = real("rtol", rtol), real("atol", atol, finite=False)
         if rule is not None and not isinstance(rule, Rule):
@@ -111,7 +124,7 @@ class Goal:
     def start(self, domain: Domain, points: Any, options: Options) -> Start:
         rule = self.rule
         if points is not None:
-            points = _checked_points(points, domain, options)
+            points = self.points = _checked_points(points, domain, options)
         vertices = rule is not None and rule.shape == "simplex"
         start = adaptive_start(domain, points, options.limbs, vertices)
         if rule is not None and (rule.dim != domain.dim or vertices != start.simplex):
@@ -126,20 +139,20 @@ class Goal:
         sizes = dimensions(domain, integrand, options.limbs)
         space = AdaptiveSpace.take(sizes, start.simplex, self.rule, self.split == "all")
         run, seeds = space.run, start.cells.last
-        run.rtol, run.atol, run.seed_count = self.rtol, self.atol, seeds
+        run.rtol, run.atol, run.seed_count, run.searching = self.rtol, self.atol, seeds, 0
         run.first_rule = 0 if start.whole and run.simplex_end else run.box_rule
         run.grain_floor = 0.0 if limits_of(domain) is None else 2 * EPSILON
         budget = max(_SEARCH_SHARE * default_max_eval(integrand, options), _LEAST_SEARCH)
         run.search_budget = budget * (1 if sizes.dim < 3 else 4 if sizes.dim == 3 else 16)
         run.first_order = space.orders.first if seeds <= _FEW_SEEDS else space.orders.rough
-        if options.max_eval is not None and options.max_eval < 1e7:
+        if options.max_eval is not None and options.max_eval < 1e7 and options.checkpoint is None:
             affordable = int((options.max_eval / seeds / 4) ** (1 / sizes.dim))
             run.first_order = max(min(run.first_order, affordable), 2)
         return space
 
-    def settings(self) -> dict[str, str]:
+    def settings(self) -> dict[str, Any]:
         rule = "automatic" if self.rule is None else self.rule.fingerprint
-        return {"call": "integrate", "rule": rule, "split": self.split}
+        return {"call": "integrate", "rule": rule, "split": self.split, "points": self.points}
 
     def tolerance(self, estimate: Any) -> Any:
         return self.atol + self.rtol * abs(estimate)
@@ -162,9 +175,14 @@ def run_integrate(f: Any, domain: Domain, goal: Goal, points: Any, options: Opti
     job = Job(space, (integrand,), domain, options, start.sign, goal.settings)
     job.load(start.cells, default_max_eval(integrand, options))
     job.execute()
+    result = judged(job, goal)
+    space.release()
+    return result
+
+
+def judged(job: Job, goal: Goal) -> Result:
+    """The result of a run that has ended, with its success and its message."""
     result = job.result()
-    if space.run.searching and space.run.status in (Status.MAX_TIME, Status.STOPPED):
-        result.error = result.error + math.inf
     tolerance = goal.tolerance(result.estimate)
     met = (result.error <= tolerance) & (result.error < math.inf)
     result.success = met if type(met) is bool else bool(met.all())
@@ -172,7 +190,6 @@ def run_integrate(f: Any, domain: Domain, goal: Goal, points: Any, options: Opti
         result.status, result.message = "converged", "The error is within the tolerance."
     else:
         result.message = integrate_message(job, result, tolerance)
-    space.release()
     return result
 
 

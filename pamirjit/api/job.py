@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.api.options import Options
+from pamirjit.api.options import Options, communicator
 from pamirjit.api.reading import Reader
 from pamirjit.api.result import IntegrationWarning, Result
 from pamirjit.domains import Domain, Iterated, Regions
@@ -19,8 +19,9 @@ from pamirjit.engine.state import Cells, Status
 from pamirjit.engine.workspace import Dimensions, Workspace
 from pamirjit.integrand import Integrand, iterated_point, prepare
 from pamirjit.native.machine import clock
-from pamirjit.parallel.host import core_count, memory_bytes
+from pamirjit.parallel.host import memory_bytes
 from pamirjit.parallel.signals import poll_address
+from pamirjit.parallel.team import Team
 
 # The default `max_memory` is this share of the host's.
 _MEMORY_SHARE = 8
@@ -56,12 +57,16 @@ def dimensions(domain: Domain, integrand: Integrand, limbs: int) -> Dimensions:
     )
 
 
+def thread_count(options: Options) -> int:
+    return options.workers if options.workers > 0 else (options.comm or Team()).cores()
+
+
 class Job:
     """A run that is ready to start.
 
     `functions` holds the integrand and any other function of the user's that the run calls.
     `factor` turns the engine's numbers into integrals. `settings` says, in words, whatever else
-    two runs must share to be the same run.
+    two runs must share to be the same run; a function of the user's stands for itself there.
     """
 
     def __init__(
@@ -71,7 +76,7 @@ class Job:
         domain: Domain,
         options: Options,
         factor: Fraction | float,
-        settings: Callable[[], dict[str, str]],
+        settings: Callable[[], dict[str, Any]],
     ) -> None:
         self.space, self.functions, self.domain = space, functions, domain
         self.options, self.factor, self.settings = options, factor, settings
@@ -89,8 +94,10 @@ class Job:
         for function in self.functions:
             if not function.compiled:
                 run.workers = 1
-        memory = min(options.max_memory or memory_bytes() // _MEMORY_SHARE, 2**62)
-        self.space.limit_memory(int(memory), cells.last)
+        memory, seeds = memory_bytes() // _MEMORY_SHARE, cells.last
+        if (team := options.comm) is not None:
+            memory, seeds = memory // team.neighbours, -(-seeds // team.size)
+        self.space.limit_memory(int(min(options.max_memory or memory, 2**62)), seeds)
         self.started = now = clock()
         run.pause_at, run.deadline = now + SLICE_SECONDS, now + (options.max_time or math.inf)
         worker = self.space.workers[0]
@@ -98,10 +105,14 @@ class Job:
 
     def threads(self) -> int:
         wanted = self.space.run.workers
-        return core_count() if self.options.workers < 0 and wanted > 1 else wanted
+        return thread_count(self.options) if wanted > 1 else wanted
 
     def execute(self) -> None:
         """Run to the end, and leave the outcome in the workspace."""
+        if self.options.comm is not None or self.options.checkpoint is not None:
+            from pamirjit.api.long import execute
+
+            return execute(self)
         event = self.space.advance(True)
         if event != state.FINISHED or self.options.callback or self.options.progress:
             self._drive(event)
@@ -154,7 +165,9 @@ class Job:
         run = self.space.run
         if run.status == Status.NONFINITE:
             answer[:] = math.nan
-        if run.status == Status.NONFINITE or run.tally[state.SEEDS]:
+        cut_short = run.status in (Status.MAX_TIME, Status.STOPPED)
+        still_searching = cut_short and not run.last_level and run.searching
+        if run.status == Status.NONFINITE or run.tally[state.SEEDS] or still_searching:
             answer[:, state.ERROR] = math.inf
 
     def place(self) -> str:
@@ -186,4 +199,22 @@ def empty_result(integrand: Integrand, limbs: int, status: str) -> Result:
 
 def warn(result: Result, options: Options, stacklevel: int = 3) -> None:
     if options.speaks:
+        # A call with `comm` is made again by `together`.
+        stacklevel += 2 * (options.comm is not None)
         warnings.warn(result.message, IntegrationWarning, stacklevel=stacklevel)
+
+
+def lacks_team(common: Any) -> bool:
+    """Whether these options hold a user's communicator, so that `together` must make the call."""
+    return common.get("comm") is not None and not isinstance(common["comm"], Team)
+
+
+def together(call: Callable[..., Result], arguments: dict[str, Any]) -> Result:
+    """Make a call again, with a team for its `comm`, so that an error on one rank reaches all."""
+    code, common = call.__code__, arguments["common"]
+    names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    comm = communicator("comm", common["comm"])
+    from pamirjit.parallel.ranks import Ranks
+
+    with Ranks(comm) as team:
+        return call(**{name: arguments[name] for name in names}, **(common | {"comm": team}))

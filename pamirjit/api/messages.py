@@ -24,7 +24,7 @@ def limit_message(job: Job, result: Result) -> str:
         case "max_eval" if run.tally[state.SEEDS]:
             return (
                 f"max_eval={run.max_eval:.6g} does not cover one sampling of the domain, which "
-                f"takes {run.histogram[1].sum():.6g} evaluations. Raise max_eval."
+                f"takes {run.histogram[1 + run.resumable].sum():.6g} evaluations. Raise max_eval."
             )
         case "max_eval":
             return f"The next step would pass max_eval={run.max_eval:.6g}. Raise max_eval"

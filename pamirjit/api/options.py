@@ -12,6 +12,7 @@ import numpy as np
 from pamirjit.api.result import Level
 from pamirjit.domains import Domain
 from pamirjit.integrand import as_args
+from pamirjit.parallel.team import Team
 
 
 class Common(TypedDict, total=False):
@@ -87,8 +88,8 @@ def _limit(name: str, value: Any) -> float:
     return real(name, value, positive=True, finite=False)
 
 
-def _comm(name: str, value: Any) -> Any:
-    if not hasattr(value, "Allreduce"):
+def communicator(name: str, value: Any) -> Any:
+    if not hasattr(value, "Allreduce") and not isinstance(value, Team):
         raise TypeError(f"{name} must be an mpi4py communicator, such as COMM_WORLD, not {value!r}")
     return value
 
@@ -96,7 +97,9 @@ def _comm(name: str, value: Any) -> Any:
 def _path(name: str, value: Any) -> str:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be a path, not {value!r}")
-    return os.fspath(value)
+    if not os.fspath(value):
+        raise ValueError(f"{name} must name a file, not be {value!r}")
+    return os.fsdecode(value)
 
 
 def _function(name: str, value: Any) -> Any:
@@ -109,7 +112,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "args": lambda _, value: as_args(value),
     "vectorized": _flag,
     "workers": _workers,
-    "comm": _comm,
+    "comm": communicator,
     "precision": lambda name, value: choice(name, value, ("double", "double-double")),
     "max_eval": _limit,
     "max_time": _limit,
@@ -144,4 +147,4 @@ class Options:
             if value is not None or getattr(Options, name) is not None:
                 self.__dict__[name] = _CHECKS[name](name, value)
         self.limbs = 1 if self.precision == "double" else 2
-        self.speaks = self.comm is None or self.comm.Get_rank() == 0
+        self.speaks = self.comm is None or self.comm.rank == 0

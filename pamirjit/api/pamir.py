@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from pamirjit import rules
-from pamirjit.api.job import Job, bind, dimensions, empty_result, warn
+from pamirjit.api.job import Job, bind, dimensions, empty_result, lacks_team, together, warn
 from pamirjit.api.messages import pamir_message
 from pamirjit.api.options import Common, Options, check_problem, choice, real, whole
 from pamirjit.api.result import Result
@@ -85,6 +85,8 @@ def pamir(
     >>> round(result.estimate, 12), round(result.outa, 12)
     (9.0, 3.0)
     """
+    if "comm" in common and lacks_team(common):
+        return together(pamir, locals())
     options = Options("pamir", common)
     check_problem(f, domain)
     levels, thin_after = whole("levels", levels, 1), whole("thin_after", thin_after, 0)
@@ -118,11 +120,10 @@ def pamir(
         functions.append(_bind_thinning(thinning, integrand.is_complex, options))
         run.custom, run.custom_args = functions[1].address, functions[1].args_address
 
-    def settings() -> dict[str, str]:
-        test = functions[1].fingerprint()["integrand"] if callable(thinning) else thinning
-        named = {"levels": levels, "eps": eps, "thin_after": thin_after, "thinning": test}
-        named |= {"call": "pamir", "rule": rule.fingerprint, "subdivision": subdivision}
-        return {name: str(value) for name, value in named.items()}
+    def settings() -> dict[str, Any]:
+        numbers = {"levels": str(levels), "eps": str(eps), "thin_after": str(thin_after)}
+        named = {"call": "pamir", "rule": rule.fingerprint, "subdivision": subdivision}
+        return named | numbers | {"thinning": thinning}
 
     job = Job(space, functions, domain, options, volume, settings)
     job.load(cells, _MAX_EVAL)

@@ -26,6 +26,8 @@ def advance(run: Run, worker: Worker, fresh: int) -> int:
                 return event
         _sample(run, worker)
         if run.fault:
+            for j in range(state.TALLIES):
+                run.tally[j] = run.before[j]
             run.batch.count = 0
             return run.fault
         call(run.method.settle, run)

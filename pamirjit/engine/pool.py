@@ -53,6 +53,8 @@ def deal(run: Run) -> int:
     run.grain = int(batch.count * _GRAIN / cost) + 1
     if run.threads > 1:
         run.grain = min(run.grain, batch.count // (8 * run.threads) + 1)
+    for j in range(state.TALLIES):
+        run.before[j] = run.tally[j]
     run.cursor[0], run.started = 0, clock()
     return state.SHARE if run.threads > 1 else GO
 

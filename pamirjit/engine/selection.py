@@ -36,7 +36,9 @@ def upper_key(place: int) -> float:
 def survey(run: Run) -> int:
     """Review the totals, which must cover every rank, and make this rank's histogram."""
     for j in range(state.TALLIES):
-        run.agreed[j] = run.tally[j]
+        # Regions that have waited are examined as if their level had not been interrupted.
+        if j != state.OPEN or not run.tally[state.WAITING]:
+            run.agreed[j] = run.tally[j]
     wanted = CHOSEN if run.tally[state.WAITING] else RESTING
     run.status = Status.RUNNING
     if wanted == RESTING and not run.tally[state.SEEDS]:
@@ -68,7 +70,7 @@ def mask(run: Run) -> int:
         return state.FINISHED
     cutoff = _affordable(run, _BOUND, threshold, run.max_eval - nfev)
     run.thorough = cutoff < BINS
-    if cutoff == BINS and (nfev == 0 or (2 * nfev < run.max_eval and not run.resumable)):
+    if cutoff == BINS and 2 * nfev < run.max_eval and not run.resumable:
         cutoff = _affordable(run, _COST, threshold, run.max_eval - nfev)
     if cutoff == BINS:
         run.status = Status.MAX_EVAL

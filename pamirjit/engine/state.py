@@ -191,6 +191,7 @@ class Run(Struct):
     counts: Ints2  # [level, column]
     tally: Ints
     agreed: Ints  # the tally of all ranks at the last survey
+    before: Ints  # the tally when the batch was dealt, to go back to if it is dropped
     quantities: int
     slots: int
 

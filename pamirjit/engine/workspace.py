@@ -64,7 +64,7 @@ class Workspace:
         self.sizes, self.key = sizes, ()
         self.run = run = self.run_type(*sizes[:5])
         run.method = state.Method(*(s.address for s in (*steps, selection.survey, selection.mask)))
-        run.tally, run.agreed = np.zeros((2, state.TALLIES), np.int64)
+        run.tally, run.agreed, run.before = np.zeros((3, state.TALLIES), np.int64)
         run.cursor = np.zeros(1, np.int64)
         run.histogram = np.zeros((3, selection.BINS))
         run.answer = np.zeros((sizes.components, 6))
@@ -151,6 +151,8 @@ class Workspace:
 
     def reserve_levels(self, count: int) -> None:
         run = self.run
+        if count <= run.level_capacity:
+            return
         run.level_capacity, run.slots = count, count if self.sums_by_level else 1
         run.counts.resize((count, 3), refcheck=False)
         run.history.resize((count, run.history.shape[1]), refcheck=False)
@@ -220,6 +222,7 @@ class Workspace:
 
     def report(self) -> None:
         """Bring `run.answer` and `run.history` up to date in a run that stops early."""
+        self.reserve_levels(self.run.level + 1)
         review = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
         review(self.run.method.review)(ctypes.addressof(self.run), 0)
 

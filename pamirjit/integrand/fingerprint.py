@@ -10,9 +10,11 @@ import hashlib
 import inspect
 import sys
 import sysconfig
+import textwrap
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from functools import partial
+from tokenize import TokenError
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -32,6 +34,11 @@ _PICKLE_PROTOCOL = 4
 
 def digest(value: Any) -> str:
     return _Digester().digest(value, {}).hex()
+
+
+def source_digest(value: Any) -> str:
+    """A digest that holds across versions of Python, where the functions' source can be found."""
+    return _SourceDigester().digest(value, {}).hex()
 
 
 class _Digester:
@@ -92,7 +99,7 @@ class _Digester:
     def _function(self, function: FunctionType) -> Iterator[bytes]:
         yield from self._of(function.__code__, function.__defaults__, function.__kwdefaults__)
         seen = Trail(function).f
-        for name, attributes in outer_names(function.__code__).items():
+        for name, attributes in sorted(outer_names(function.__code__).items()):
             try:
                 value = seen.variable(name).value
             except (LookupError, ValueError):
@@ -109,8 +116,16 @@ class _Digester:
     def _module(self, module: ModuleType, attributes: Attributes) -> Iterator[bytes]:
         yield from self._of(module.__name__)
         if not is_library(module) and module is not sys:
-            for name, used in attributes.items():
+            for name, used in sorted(attributes.items()):
                 yield self.digest(getattr(module, name, "undefined"), used)
+
+
+class _SourceDigester(_Digester):
+    def _code(self, code: CodeType) -> Iterator[bytes]:
+        try:
+            return self._of(textwrap.dedent(inspect.getsource(code)))
+        except (OSError, SyntaxError, TokenError):
+            return super()._code(code)
 
 
 def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 def core_count() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _core_quota())
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, core_quota())
 
 
 @cache
@@ -18,7 +18,7 @@ def memory_bytes() -> int:
 
 
 @cache
-def _core_quota() -> int:
+def core_quota() -> int:
     quota = _limits("cpu.max")
     return math.ceil(quota[0] / quota[1]) if len(quota) == 2 else 2**31
 

@@ -1,0 +1,61 @@
+"""The pool's regions as plain rows, which can leave it and join another."""
+
+import numpy as np
+
+from pamirjit.engine.state import Head, Run
+from pamirjit.engine.workspace import Workspace
+from pamirjit.native.structs import words
+
+# Rows are copied, sent and saved in pieces of about this size.
+_PIECE_BYTES = 2**22
+
+
+def piece_rows(space: Workspace) -> int:
+    return max(_PIECE_BYTES // space.row_bytes, 1)
+
+
+def heads(rows: np.ndarray) -> np.ndarray:
+    """A view of the `Head` at the start of each row."""
+    return rows[:, : words(Head)].view(np.dtype(Head))[:, 0]
+
+
+def stack_of(run: Run) -> np.ndarray:
+    return heads(run.pool.head[run.resting : run.pool.count])
+
+
+def _arrays(run: Run) -> tuple[np.ndarray, ...]:
+    return run.pool.head, run.pool.shape, run.pool.sums
+
+
+def take(run: Run, which: np.ndarray | slice) -> np.ndarray:
+    """Copies of some regions, each with its head, shape and sums in one row."""
+    return np.hstack([array[which] for array in _arrays(run)])
+
+
+def insert(space: Workspace, rows: np.ndarray, resting: bool) -> None:
+    """Add regions to the pool, which must have room for them."""
+    run, count = space.run, len(rows)
+    top = run.pool.count
+    at = run.resting if resting else top
+    displaced = min(count, top - at)
+    for array in _arrays(run):
+        array[top + count - displaced : top + count] = array[at : at + displaced]
+        array[at : at + count], rows = rows[:, : array.shape[1]], rows[:, array.shape[1] :]
+    run.pool.count += count
+    run.resting += count * resting
+
+
+def remove(space: Workspace, which: np.ndarray) -> None:
+    """Take regions out. The rest keep their order, on which working depth first relies."""
+    if not len(which):
+        return
+    run, first = space.run, int(which.min())
+    stays = np.ones(run.pool.count - first, bool)
+    stays[which - first] = False
+    kept, step = first + np.flatnonzero(stays), piece_rows(space)
+    for at in range(0, len(kept), step):
+        part = kept[at : at + step]
+        for array in _arrays(run):
+            array[first + at : first + at + len(part)] = array[part]
+    run.pool.count -= len(which)
+    run.resting -= int(np.count_nonzero(which < run.resting))

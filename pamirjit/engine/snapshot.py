@@ -1,0 +1,131 @@
+"""A run between two batches, as blocks of a checkpoint; and back again.
+
+The fields of regions are stored by name. One that a file lacks is zero, and one that the engine no
+longer has is ignored.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pamirjit.engine import rows, state
+from pamirjit.engine.adaptive.fields import Axis, Lineage, Sums
+from pamirjit.engine.archive import Block
+from pamirjit.engine.ledger import extent, summed
+from pamirjit.engine.state import Head, Status
+from pamirjit.engine.thinning.fields import Means
+from pamirjit.engine.workspace import Workspace
+from pamirjit.native.structs import words
+from pamirjit.parallel.team import Team
+
+_SCALARS = ("level", "thorough", "searching", "first_order")
+# These mean something only in a batch.
+_TRANSIENT = ("head.parent", "head.spent")
+
+
+def _fields(run: Any, regions: np.ndarray) -> dict[str, np.ndarray]:
+    """Views of every field of these rows, [region, axis or component]."""
+    pool, adaptive = run.pool, not run.last_level
+    head, shape, sums = np.split(regions, np.cumsum([pool.head_words, pool.shape_words]), axis=1)
+    parts: list[tuple[str, np.ndarray, Any]] = [
+        ("head", head, Lineage if adaptive else Head),
+        ("sums", sums, Sums if adaptive else Means),
+    ]
+    fields = {}
+    if adaptive and not run.vertices:
+        parts.append(("axis", shape, Axis))
+    else:
+        fields["vertices"] = shape
+    for prefix, array, struct in parts:
+        for name, hint in struct.hints.items():
+            column = array[:, getattr(struct, name).offset // 8 :: words(struct)]
+            fields[f"{prefix}.{name}"] = column.view({int: np.int64, float: np.float64}[hint])
+    return {name: view for name, view in fields.items() if name not in _TRANSIENT}
+
+
+def capture(space: Workspace, team: Team, **labels: Any) -> Iterator[Block] | None:
+    """This rank's blocks, which it makes as they are read. None if the run has met NaN."""
+    run = space.run
+    with summed(space, team):
+        if run.tally[state.FLAWED]:
+            return None
+        summary = _summary(run, labels)
+
+    def blocks() -> Iterator[Block]:
+        if team.rank == 0:
+            yield summary
+        step = rows.piece_rows(space)
+        for resting, first, last in ((True, 0, run.resting), (False, run.resting, run.pool.count)):
+            for at in range(first, last, step):
+                piece = rows.take(run, slice(at, min(at + step, last)))
+                yield Block("regions", labels | {"resting": resting}, _fields(run, piece))
+
+    return blocks()
+
+
+def _summary(run: Any, labels: dict[str, Any]) -> Block:
+    levels, low, high = extent(run)
+    values = {name: getattr(run, name) for name in _SCALARS if hasattr(run, name)}
+    arrays = {
+        "totals": run.totals[:levels, :, low:high],
+        "counts": run.counts[:levels],
+        "history": run.history[:levels],
+        "tally": run.tally,
+        "agreed": run.agreed,
+        "answer": run.answer,
+    }
+    copies = {name: array.copy() for name, array in arrays.items()}
+    return Block("state", labels | values | {"first_digit": low}, copies)
+
+
+def restore(space: Workspace, team: Team, block: Block) -> None:
+    """Take in a state, which empties the pool, or some regions, which all go to this rank."""
+    run = space.run
+    if block.kind == "state":
+        _restore_state(space, team, block)
+        return
+    piece = np.zeros((len(block.arrays["head.level"]), space.row_bytes // 8))
+    for name, view in _fields(run, piece).items():
+        view[...] = block.arrays.get(name, 0)
+    if not space.reserve_pool(run.pool.count + len(piece)):
+        raise ValueError(
+            f"max_memory={space.max_memory} is too small for the regions in the checkpoint; "
+            "raise it, or use more ranks"
+        )
+    rows.insert(space, piece, block.values["resting"])
+
+
+def _restore_state(space: Workspace, team: Team, block: Block) -> None:
+    run, arrays = space.run, block.arrays
+    space.reserve_levels(len(arrays["counts"]))
+    for name, saved in arrays.items():
+        array = getattr(run, name)
+        array[...] = 0
+        if name == "totals":
+            array = array[..., block.values["first_digit"] :]
+        if team.rank == 0 or name not in ("totals", "counts", "tally"):
+            array[tuple(map(slice, saved.shape))] = saved
+    # Each rank may retire its own share of the tolerance.
+    run.tally[state.RETIRED] = (arrays["tally"][state.RETIRED] + team.rank) // team.size
+    for name in _SCALARS:
+        if name in block.values:
+            setattr(run, name, block.values[name])
+    run.pool.count = run.resting = run.batch.count = run.fault = 0
+    run.status, run.pace = Status.RUNNING, 0.0
+    run.allowance = run.max_eval - arrays["tally"][state.NFEV]
+    space.workers[0].witnessed = space.workers[0].portion = 0
+
+
+class Dealer:
+    """Deals the regions of a file's blocks round the ranks."""
+
+    def __init__(self, team: Team) -> None:
+        self._team, self._dealt = team, 0
+
+    def share_of(self, block: Block) -> Block:
+        if block.kind != "regions":
+            return block
+        own = slice((self._team.rank - self._dealt) % self._team.size, None, self._team.size)
+        self._dealt += len(block.arrays["head.level"])
+        return block._replace(arrays={name: a[own].copy() for name, a in block.arrays.items()})

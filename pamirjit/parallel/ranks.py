@@ -1,0 +1,169 @@
+"""A team of MPI ranks. This is the only module that imports mpi4py."""
+
+import json
+import os
+import pickle
+import time
+import traceback
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
+from typing import Any, Self
+from zlib import crc32
+
+import numpy as np
+from mpi4py import MPI
+
+from pamirjit.parallel.host import core_count, core_quota
+from pamirjit.parallel.team import Team, differences
+
+# A rank that has waited this long sleeps between looks, and leaves its core to those at work.
+_SPIN_SECONDS = 3e-4
+_LONGEST_NAP = 1e-3
+
+
+def _wait(*requests: Any) -> None:
+    started = time.perf_counter()
+    while not MPI.Request.Testall(requests):
+        waited = time.perf_counter() - started
+        if waited < _SPIN_SECONDS:
+            os.sched_yield()
+        else:
+            time.sleep(min(waited / 16, _LONGEST_NAP))
+
+
+class Ranks(Team):
+    """The ranks of a communicator. They talk on a copy of it, apart from the user's messages."""
+
+    def __init__(self, comm: Any) -> None:
+        if comm == MPI.COMM_NULL or comm.Is_inter():
+            raise ValueError(
+                "comm must be an intracommunicator to which this process belongs, not "
+                + ("COMM_NULL" if comm == MPI.COMM_NULL else "an intercommunicator")
+            )
+        self.rank, self.size = comm.Get_rank(), comm.Get_size()
+        self._comm, request = comm.Idup()
+        _wait(request)
+        host, allowed = MPI.Get_processor_name(), _allowed_cores()
+        nearby = [cores for name, cores in self.share((host, allowed)) if name == host]
+        claims = Counter(chain.from_iterable(nearby))
+        self.neighbours = len(nearby)
+        self._cores = int(sum(1 / claims[core] for core in allowed) + 1e-9)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """Agree on how the call ended. For a rank that left early, this meets the next `agree`."""
+        try:
+            if not self.failed:
+                self.agree(error)
+        finally:
+            self._comm.Free()
+
+    def cores(self) -> int:
+        return max(min(self._cores, core_quota() // self.neighbours), 1)
+
+    def gather(self, numbers: Sequence[float]) -> np.ndarray:
+        own, table = np.array(numbers, float), np.empty((self.size, len(numbers)))
+        _wait(self._comm.Iallgather(own, table))
+        return table
+
+    def add(self, array: np.ndarray) -> None:
+        _wait(self._comm.Iallreduce(MPI.IN_PLACE, array))
+
+    def share(self, value: Any) -> list[Any]:
+        own = np.frombuffer(pickle.dumps(value), np.uint8)
+        sizes = self.gather([len(own)])[:, 0].astype(int)
+        whole = np.empty(sizes.sum(), np.uint8)
+        _wait(self._comm.Iallgatherv(own, [whole, sizes.tolist()]))
+        return [pickle.loads(part.data) for part in np.split(whole, sizes.cumsum()[:-1])]
+
+    def exchange(self, outgoing: Mapping[int, np.ndarray], width: int) -> np.ndarray:
+        sent, expected = np.zeros((2, self.size), np.int64)
+        sent[list(outgoing)] = [len(rows) for rows in outgoing.values()]
+        _wait(self._comm.Ialltoall(sent, expected))
+        incoming = np.empty((expected.sum(), width))
+        parts = enumerate(np.split(incoming, expected.cumsum()[:-1]))
+        _wait(
+            *(self._comm.Irecv(rows, source) for source, rows in parts if len(rows)),
+            *(self._comm.Isend(rows, target) for target, rows in outgoing.items() if len(rows)),
+        )
+        return incoming
+
+    def funnel(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        if self.rank:
+            for piece in chain(pieces, [b""]):
+                # Synchronous sends, so that pieces never pile up on the first rank.
+                size = np.array([len(piece)])
+                _wait(self._comm.Issend(size, 0))
+                _wait(self._comm.Issend(piece, 0))
+            return
+        yield from pieces
+        for source in range(1, self.size):
+            while received := self._receive(source):
+                yield received
+
+    def _receive(self, source: int) -> bytes:
+        size = np.array([0])
+        _wait(self._comm.Irecv(size, source))
+        piece = bytearray(size[0])
+        _wait(self._comm.Irecv(piece, source))
+        return bytes(piece)
+
+    def spread(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        source = iter(() if self.rank else pieces)
+        while True:
+            own = next(source, b"")
+            size = np.array([len(own)])
+            _wait(self._comm.Ibcast(size))
+            if not size[0]:
+                return
+            piece = bytearray(own or int(size[0]))
+            _wait(self._comm.Ibcast(piece))
+            yield bytes(piece)
+
+    def agree(self, error: BaseException | None, facts: Mapping[str, str] | None = None) -> None:
+        digest = crc32(json.dumps(facts, sort_keys=True).encode())
+        failed, digests = self.gather([error is not None, digest]).T
+        if not failed.any() and (digests == digest).all():
+            return
+        self.failed = True
+        if failed.any():
+            first = int(failed.argmax())
+            packed = self.share(_packed(error) if error and self.rank == first else None)[first]
+            raise error or _unpacked(packed, first)
+        other = int((digests != digests[0]).argmax())
+        ours, *_, theirs = self.share(facts if self.rank in (0, other) else None)[: other + 1]
+        named = differences(ours, theirs) if ours and theirs else "domain, which is empty on one"
+        raise ValueError(
+            f"every rank must make the same call, but rank {other} differs from rank 0 in: {named}"
+            + ". The integrand includes the globals that it reads" * ("integrand" in named)
+        )
+
+
+def _allowed_cores() -> list[int]:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return list(affinity(0) if affinity else range(core_count()))
+
+
+def _packed(error: BaseException) -> tuple[list[bytes], str]:
+    """The exception and, should that not travel, ever plainer ones; and where it was raised."""
+    text, versions = f"{type(error).__name__}: {error}", []
+    with suppress(Exception):
+        versions.append(pickle.dumps(error))
+    for kind in type(error).__mro__:
+        with suppress(Exception):
+            versions.append(pickle.dumps(kind(text)))
+    return versions, "".join(traceback.format_tb(error.__traceback__)[-1:])
+
+
+def _unpacked(packed: tuple[list[bytes], str], rank: int) -> BaseException:
+    versions, place = packed
+    for version in versions:
+        with suppress(Exception):
+            error: BaseException = pickle.loads(version)
+            break
+    error.add_note(f"Raised on rank {rank}:\n{place.rstrip()}")
+    return error
