@@ -5,6 +5,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from pamirjit.api.display import as_html, as_text
 from pamirjit.domains import Regions
 
 
@@ -81,6 +82,12 @@ class Result:
     @cached_property
     def levels(self) -> tuple[Level, ...]:
         return self._make_levels()
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "levels": self.levels, "_make_levels": None}
