@@ -1,0 +1,34 @@
+"""The names that `pamirjit` offers."""
+
+from pamirjit import rules
+from pamirjit.api.comparison import CrossCheck
+from pamirjit.api.cross_check import cross_check
+from pamirjit.api.cubature import cubature
+from pamirjit.api.integrate import integrate
+from pamirjit.api.many import integrate_many
+from pamirjit.api.pamir import pamir
+from pamirjit.api.result import IntegrationWarning, Level, Result
+from pamirjit.domains import Box, Iterated, KuhnTiling, Mesh, Regions, Simplex
+from pamirjit.engine.archive import CheckpointError
+from pamirjit.integrand import InterpretedWarning
+
+__all__ = [
+    "Box",
+    "CheckpointError",
+    "CrossCheck",
+    "IntegrationWarning",
+    "InterpretedWarning",
+    "Iterated",
+    "KuhnTiling",
+    "Level",
+    "Mesh",
+    "Regions",
+    "Result",
+    "Simplex",
+    "cross_check",
+    "cubature",
+    "integrate",
+    "integrate_many",
+    "pamir",
+    "rules",
+]

@@ -1,0 +1,227 @@
+"""The final regions of a run, over its integrand."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.ticker import MaxNLocator
+
+from pamirjit.api.job import bind, limits_of
+from pamirjit.api.options import Options
+from pamirjit.api.reading import Reader
+from pamirjit.api.result import Result
+from pamirjit.domains import Box, Iterated, KuhnTiling, Regions
+from pamirjit.plot import sections
+from pamirjit.plot.common import canvas, checked_axes, checked_component, name_axes
+from pamirjit.plot.sections import Plane
+
+_PIXELS = 400
+# Along an infinite axis, the view leaves out this share of the integral on each side.
+_TAIL = 0.01
+
+
+class _Field(NamedTuple):
+    """The number that a picture shows of an integrand."""
+
+    f: Any
+    options: Options
+    component: Any
+
+    def at(self, points: np.ndarray, kept: Regions) -> tuple[np.ndarray, str]:
+        """Its values, and its name."""
+        integrand = bind(self.f, [self.options.args], kept, self.options, False)
+        if (raw := integrand.sample(points, 0)) is None:
+            integrand.reraise(points, 0)
+        shape, at = integrand.shape, (0,) * len(integrand.shape)
+        at = at if self.component is None else checked_component(self.component, shape)
+        values = Reader(shape, integrand.is_complex, 1.0).value(raw)[:, *at]
+        name = f"f{list(at) if at else ''}"
+        values, name = (abs(values), f"|{name}|") if integrand.is_complex else (values, name)
+        return values, name if limits_of(kept) is None else f"{name} times the Jacobian"
+
+
+def regions(
+    result: Result | Regions,
+    f: Any = None,
+    *,
+    args: Any = (),
+    vectorized: bool = False,
+    component: Any = None,
+    axes: tuple[int, int] = (0, 1),
+    at: Any = None,
+    window: Any = None,
+    colorbar: bool = True,
+    ax: Any = None,
+    **image: Any,
+) -> Any:
+    """The final regions, over the integrand `f` if it is given. In more than 2-D, a slice.
+
+    Parameters
+    ----------
+    result : Result or Regions
+        From a call with ``keep_regions=True``.
+    f, args, vectorized
+        As in that call. A complex value is shown by its modulus.
+    component : int or tuple, optional
+        Which number of an array value to show. By default, the first.
+    axes : (int, int)
+        The coordinates that run across and up the page.
+    at : array_like, shape (dim,), optional
+        A point of the slice. By default, the middle of the deepest region that adds most.
+    window : ((left, right), (bottom, top)), optional
+        The part to draw; in one dimension, ``(left, right)``. By default the whole domain or,
+        along an infinite axis, the part that holds most of the integral.
+    **image
+        For `imshow`, such as ``cmap="magma"`` or ``norm="log"``.
+
+    Notes
+    -----
+    An `Iterated` domain is drawn in u, the fraction of the way between each pair of limits.
+    """
+    kept = _kept(result)
+    if kept.space != kept.dim:
+        raise ValueError(f"{kept.domain!r} lies in a larger space; draw it with plot.projection")
+    options = Options("regions", {"args": args, "vectorized": vectorized})
+    field = None if f is None else _Field(f, options, component)
+    if kept.dim == 1:
+        return _intervals(canvas(ax), kept, field, _window(kept, [0], window))
+    pair = checked_axes(axes, kept.dim)
+    plane = Plane(pair, _point(kept, at), _window(kept, pair, window))
+    lines = sections.edges(kept, plane)
+    ax = canvas(ax)
+    if field is not None:
+        values, name = _picture(field, kept, plane)
+        image = {"origin": "lower", "extent": plane.window.T.ravel(), "aspect": "auto", **image}
+        shown = ax.imshow(values, **image)
+        if colorbar:
+            ax.figure.colorbar(shown, ax=ax, label=name)
+    width = float(np.clip(16 / np.sqrt(len(lines) + 1), 0.15, 0.8))
+    colour = "0.2" if field is None else "white"
+    ax.add_collection(LineCollection(list(lines), colors=colour, linewidths=width, alpha=0.7))
+    _frame(ax, kept, plane)
+    return ax
+
+
+def projection(
+    result: Result | Regions,
+    *,
+    axes: tuple[int, int] = (0, 1),
+    colorbar: bool = True,
+    ax: Any = None,
+) -> Any:
+    """Every region as a dot at its centre, coloured by level, seen along all but two coordinates.
+
+    The regions of a surface are drawn whole. `result` is from a call with ``keep_regions=True``.
+    """
+    kept = _kept(result)
+    pair, order = checked_axes(axes, kept.space), np.argsort(kept.levels, kind="stable")
+    ax = canvas(ax)
+    if kept.dim == 2 < kept.space:
+        outlines = list(kept.outlines()[order][..., pair])
+        shown = ax.add_collection(PolyCollection(outlines, edgecolors="white", linewidths=0.3))
+        ax.autoscale_view()
+    else:
+        area = float(np.clip(2e4 / len(kept), 2, 30))
+        shown = ax.scatter(*kept.centres()[order][:, pair].T, area, linewidths=0)
+    shown.set_array(kept.levels[order])
+    if colorbar:
+        ax.figure.colorbar(shown, ax=ax, label="level", ticks=MaxNLocator(integer=True))
+    name_axes(ax, pair, _letter(kept))
+    return ax
+
+
+def _kept(result: Any) -> Regions:
+    if not isinstance(result, Result | Regions):
+        raise TypeError(f"result must come from integrate or pamir, not be {result!r}")
+    kept = result.regions if isinstance(result, Result) else result
+    if kept is None:
+        raise ValueError("result has no regions; make the call with keep_regions=True")
+    return kept
+
+
+def _letter(kept: Regions) -> str:
+    return "u" if isinstance(kept.domain, Iterated) else "x"
+
+
+def _masses(kept: Regions) -> np.ndarray:
+    return np.nan_to_num(abs(kept.estimates).reshape(len(kept), -1).max(axis=1))
+
+
+def _point(kept: Regions, at: Any) -> np.ndarray:
+    if at is None:
+        return kept.centres()[np.lexsort([_masses(kept), kept.levels])[-1]]
+    point, (lower, upper) = np.array(at, float), _bounds(kept)
+    if point.shape != (kept.dim,) or not np.all((lower <= point) & (point <= upper)):
+        raise ValueError(f"at must be a point of {kept.domain!r}, not {at!r}")
+    return point
+
+
+def _bounds(kept: Regions) -> np.ndarray:
+    domain = kept.domain.box if isinstance(kept.domain, KuhnTiling) else kept.domain
+    if isinstance(domain, Box | Iterated):
+        return (domain if isinstance(domain, Box) else Box.unit(domain.dim)).bounds
+    return np.array([domain.corners.min(axis=(0, 1)), domain.corners.max(axis=(0, 1))])
+
+
+def _window(kept: Regions, axes: list[int], given: Any) -> np.ndarray:
+    """The part of the domain to draw: [lower/upper, axis]."""
+    bounds = _bounds(kept)[:, axes]
+    if given is None:
+        for column in np.flatnonzero(np.isinf(bounds).any(axis=0)):
+            finite = np.isfinite(bounds[:, column])
+            bounds[:, column] = np.where(finite, bounds[:, column], _bulk(kept, axes[column]))
+        return bounds
+    window = np.atleast_2d(np.array(given, float)).T
+    if window.shape == bounds.shape:
+        window = np.clip(window, *bounds)
+        if np.isfinite(window).all() and (window[0] < window[1]).all():
+            return window
+    raise ValueError(f"window must hold a finite (low, high) in the domain an axis, not {given!r}")
+
+
+def _bulk(kept: Regions, axis: int) -> np.ndarray:
+    """An interval of an infinite axis that holds most of the integral."""
+    assert kept.boxes is not None
+    ends, middle = kept.boxes[:, :, axis], kept.centres()[:, axis, None]
+    # An unbounded region counts as reaching some way beyond its finite point.
+    ends = np.where(np.isinf(ends), middle + np.sign(ends) * (1 + abs(middle)), ends)
+    weights = _masses(kept) if _masses(kept).any() else np.ones(len(kept))
+    quantiles = zip(ends.T, (_TAIL, 1 - _TAIL), strict=True)
+    return np.array(
+        [np.quantile(e, q, weights=weights, method="inverted_cdf") for e, q in quantiles]
+    )
+
+
+def _picture(field: _Field, kept: Regions, plane: Plane) -> tuple[np.ndarray, str]:
+    """The field on a grid, and NaN outside the domain, where it is not evaluated."""
+    inside, corners = np.ones((_PIXELS, _PIXELS), bool), sections.cell_corners(kept)
+    if corners is not None and not isinstance(kept.domain, KuhnTiling):
+        inside = sections.covered(corners, plane, _PIXELS)
+    if not inside.any():
+        raise ValueError(f"the slice through at={plane.at.tolist()} misses {kept.domain!r}")
+    picture = np.full(inside.shape, np.nan)
+    picture[inside], name = field.at(plane.pixels(_PIXELS)[inside], kept)
+    return picture, name
+
+
+def _frame(ax: Any, kept: Regions, plane: Plane) -> None:
+    letter, (width, height) = _letter(kept), np.ptp(plane.window, axis=0)
+    ax.set(xlim=plane.window[:, 0], ylim=plane.window[:, 1])
+    ax.set_aspect("equal" if 1 / 3 <= width / height <= 3 else "auto")
+    name_axes(ax, plane.axes, letter)
+    if fixed := [f"{letter}[{d}] = {x:.3g}" for d, x in enumerate(plane.at) if d not in plane.axes]:
+        ax.set_title(", ".join(fixed), fontsize="medium", wrap=True)
+
+
+def _intervals(ax: Any, kept: Regions, field: _Field | None, window: np.ndarray) -> Any:
+    """One dimension: a line at each end of each region."""
+    ends = sections.interval_ends(kept)
+    across = ax.get_xaxis_transform()
+    ax.vlines(ends[np.isfinite(ends)], 0, 1, transform=across, colors="0.6", linewidths=0.5)
+    if field is not None:
+        points = np.linspace(window[0], window[1], 4 * _PIXELS + 1)[1::2]
+        values, name = field.at(points, kept)
+        ax.plot(points[:, 0], values)
+        ax.set_ylabel(name)
+    ax.set(xlim=window[:, 0], xlabel=f"{_letter(kept)}[0]")
+    return ax
