@@ -205,9 +205,12 @@ def _result(job: Job) -> Result:
     result, reader, answer = job.result(), job.reader, job.space.run.answer
     result.outa = reader.value(answer[:, fields.OUT_A], 1.0)
     result.outb = reader.value(answer[:, fields.OUT_B], 1.0)
-    result.outdiff = abs(result.outa - result.outb)
+    if job.space.run.limbs == 1:
+        result.outdiff = abs(result.outa - result.outb)
+    else:
+        result.outdiff = abs(reader.value(answer[:, fields.A_MINUS_B], 1.0))
     result.errsum = reader.size(answer[:, fields.ERRSUM], 1.0)
-    if job.space.run.function == fields.ABSOLUTE and job.space.run.limbs == 1:
+    if job.space.run.function == fields.ABSOLUTE:
         # It is no less in exact arithmetic, but rounding outa and outb could hide that.
         larger = np.maximum(result.errsum, result.outdiff)
         result.errsum = larger if reader.shape else float(larger)

@@ -68,6 +68,14 @@ def test_an_embedded_simplex_has_its_area_in_full():
     assert abs(number(result.precise) - mpmath.sqrt(2) / 54) < 1e-29
 
 
+def test_outdiff_goes_below_the_rounding_of_doubles():
+    """The trapezoid and the midpoint differ by h^2 / 4 on x^2."""
+    rule = pj.rules.pair("box", a=([-1, 1], [0.5, 0.5]), b=([0], [1]))
+    result = run(lambda x: 1 + 1e-20 * x[0] ** 2, pj.Box(0, 1), rule=rule, levels=3)
+    assert result.outa == result.outb
+    assert result.errsum >= result.outdiff == pytest.approx(1e-20 / 64, rel=1e-8, abs=0)
+
+
 def test_variable_limits():
     result = run(lambda x: x[1], pj.Iterated([(0, 1), (0, lambda x: x[0] / 3)]), levels=2)
     assert abs(Fraction(result.precise) - Fraction(1, 54)) < 1e-29

@@ -71,6 +71,7 @@ def test_regions_that_fill_the_memory(max_memory):
 
 
 def test_a_run_that_times_out_in_the_middle_of_a_family():
+    keep(pj.Box.unit(12), levels=1)  # Compiling must not use up the time.
     result = keep(pj.Box.unit(12), levels=3, order=7, max_time=0.3, eps=None)
     assert result.status == "max_time"
     assert np.ptp(result.regions.boxes, axis=1).prod(axis=1).sum() == 1

@@ -11,7 +11,7 @@ SUM_A, SUM_B, SUM_GAP, SUM_TEST = range(4)
 QUANTITIES = 4
 
 # Further columns of `run.answer`. All its columns are means over the domain.
-OUT_A, OUT_B, ERRSUM = range(3, 6)
+OUT_A, OUT_B, A_MINUS_B, ERRSUM, COLUMNS = range(3, 8)
 
 
 @struct

@@ -12,7 +12,7 @@ from pamirjit.engine.cells import exactly, flat_limbs, simplices_of
 from pamirjit.engine.state import EPSILON, Cells, Head, Worker
 from pamirjit.engine.subdivision import BOX
 from pamirjit.engine.thinning import sampling, totals
-from pamirjit.engine.thinning.fields import QUANTITIES, Means, ThinningRun
+from pamirjit.engine.thinning.fields import COLUMNS, QUANTITIES, Means, ThinningRun
 from pamirjit.engine.workspace import Dimensions, Workspace
 from pamirjit.native.structs import words
 from pamirjit.rules import Rule
@@ -34,6 +34,7 @@ class ThinningSpace(Workspace):
             sizes, row_words, (totals.seed, sampling.estimate, totals.settle, totals.review)
         )
         run = self.run
+        run.answer = np.zeros((sizes.components, COLUMNS))
         run.splitting, run.columns = splitting, columns
         run.copies = math.factorial(sizes.dim) if tiled else 1
         nodes, weights = self.rule_arrays(rule)

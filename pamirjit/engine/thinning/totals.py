@@ -81,6 +81,7 @@ def _read_component(run: ThinningRun, c: int, levels: int) -> None:
         answer[state.ESTIMATE], answer[state.ESTIMATE_LOW] = mean, low + 0.5 * (a_low + b_low)
         answer[state.ERROR] = read(sums[at + fields.SUM_GAP])[0]
         answer[fields.OUT_A], answer[fields.OUT_B] = a, b
+        answer[fields.A_MINUS_B] = (a - b) + (a_low - b_low)
         answer[fields.ERRSUM] = read(sums[at + fields.SUM_TEST])[0]
         run.history[level][1 + c] = mean
         run.history[level][1 + run.components + c] = answer[state.ERROR]
