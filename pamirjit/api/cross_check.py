@@ -130,7 +130,7 @@ class _Guards:
         return unit * rule.amplification * self.size * self.frame.volume
 
     def _run(self, name: str, **changes: Any) -> tuple[str, Trial]:
-        options = dict(self.given, f=self.f, domain=self.domain, rule=self.rule)
+        options: dict[str, Any] = dict(self.given, f=self.f, domain=self.domain, rule=self.rule)
         options |= {"max_eval": self.budget, "callback": None, "keep_regions": False} | changes
         if self.options.checkpoint:
             options["checkpoint"] = f"{self.options.checkpoint}.{name.replace(' ', '-')}"

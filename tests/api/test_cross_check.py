@@ -248,6 +248,13 @@ def test_the_callback_sees_only_the_first_run():
     assert [level.level for level in seen] == [1, 2, 3]
 
 
+def test_each_run_has_a_checkpoint_of_its_own(tmp_path):
+    options = {"levels": 3, "eps": 1e-9, "thin_after": 0, "checkpoint": tmp_path / "run"}
+    first, again = (pj.cross_check(exponential, SQUARE, **options) for _ in range(2))
+    assert first.agree and str(again) == str(first)
+    assert all((tmp_path / name).exists() for name in ("run", "run.order-9", "run.added-function"))
+
+
 def test_the_table():
     outcome = check(problems.box_false_positive(), order=5, levels=1)
     header, *rows, summary = str(outcome).splitlines()
