@@ -24,8 +24,7 @@ class Bar:
 
         with Bar(options, "integrate_many") as bar:
             for done in ...:
-                if bar.due():
-                    bar.count(done, total, "rows")
+                bar.count(done, total, "rows")
     """
 
     def __init__(
@@ -64,9 +63,10 @@ class Bar:
         return (total - done) / fresh * (clock() - self._started) if fresh > 0 else math.inf
 
     def count(self, done: int, total: int, unit: str) -> None:
-        """Draw the progress through a known number of things."""
-        left = self.seconds_left(done, total)
-        self.draw(done / total if total else 1.0, f"{done:,}/{total:,} {unit}", left)
+        """Note the progress through a known number of things, and draw it if it is time."""
+        if self.due() or (done == total and self.stays):
+            left = self.seconds_left(done, total)
+            self.draw(done / total if total else 1.0, f"{done:,}/{total:,} {unit}", left)
 
     def draw(self, share: float, note: str, left: float = math.inf, bound: str = "") -> None:
         """`left` is in seconds. `bound` is "<" or ">" if it is only a bound."""

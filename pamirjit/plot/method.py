@@ -20,9 +20,9 @@ _SAMPLINGS = ("a", "o", "C0"), ("b", "D", "C1")
 # Areas of markers, in square points, for the least and the greatest weights.
 _SMALLEST, _LARGEST = 8, 160
 # In three dimensions the children move this much further from the centre, so that all can be seen.
-_EXPLOSION = 0.7
-# Elevation and azimuth, in degrees, that face the slanted side of the standard simplex.
-_VIEW = 20, 25
+_EXPLOSION = 1.0
+# Elevation and azimuth, in degrees, at which few children hide others.
+_VIEW = 15, -15
 _MOST_CHILDREN = 2**14
 _SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 # The corners of each face of the unit cube.

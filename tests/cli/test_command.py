@@ -1,0 +1,120 @@
+import math
+import subprocess
+import sys
+from fractions import Fraction
+
+import pytest
+
+from pamirjit.problems import SAMPLES
+
+MODEL = """
+import numpy as np
+import pamirjit as pj
+
+print("loading")
+wedge = pj.Iterated([(0, 1), (0, lambda x: x[0])])
+def first(x): return x[0]
+def bell(x, k): return np.exp(-k * x[0] ** 2)
+def weighted(x, w, name): return np.dot(w, x) * (3 if name == "abc" else 0)
+def batch(x): return x[:, 0]
+def waves(x): return np.exp(1j * x[0]), 2j
+def nowhere(x): return np.log(-x[0])
+def angry(x): raise KeyError("two\\nlines")
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "exact"),
+    [
+        ("first --dim 3", 1 / 2),
+        ("first --lower -1e-3 --upper 1 2", (1 - 1e-6) / 2 * 2.001),
+        ("first --lower -1/2 --upper -.25 --dim 2 --tile --order 3 --levels 1", -3 / 128),
+        ("bell --lower -inf --upper inf --args 4", math.sqrt(math.pi) / 2),
+        ("bell --lower -Infinity --upper 0 --args 1e0 --points -0.5", math.sqrt(math.pi) / 2),
+        ("first --simplex standard --dim 3", 1 / 24),
+        ("first --simplex kuhn --dim 2 --subdivision recursive", 1 / 3),
+        ("first --simplex -3,0 0,0 0,2", -3),
+        ("first --domain wedge", 1 / 3),
+        ("weighted --dim 2 --args [1,-3] abc", -3),
+        ("batch --dim 2 --vectorized --workers 1 --max-memory 16M --max-eval 1e6", 1 / 2),
+    ],
+)
+def test_domains_and_arguments(command, line, exact):
+    done = command(f"model.py:{line} --json", MODEL)
+    assert (done.status, done.err) == (0, "loading\n")
+    assert done.json["estimate"] == pytest.approx(exact, rel=1e-8)
+
+
+def test_the_papers_inputs_print_the_whole_table(command):
+    done = command("two-gaussians --dim 1 --order 3 --levels 12")
+    rows = [line.split() for line in done.out.split("\n\n")[1].splitlines()[1:]]
+    assert [row[:2] for row in rows] == [[f"{n + 1}", f"{2**n:,}"] for n in range(12)]
+    assert done.status == 0 and "errsum" in done.out and "exact" in done.out
+
+
+def test_samples_are_listed_and_run_to_their_own_tolerance(command):
+    assert [line.split()[0] for line in command("--list").out.splitlines()] == list(SAMPLES)
+    record = command("arcsine --json").json
+    assert record["estimate"] == pytest.approx(math.pi / 2, rel=1e-8)
+    assert sum(level["nfev"] for level in record["levels"]) == record["nfev"]
+
+
+def test_json_is_strict_for_complex_arrays_and_nan(command):
+    first, second = command("model.py:waves --dim 1 --json", MODEL).json["estimate"]
+    assert first == pytest.approx({"real": math.sin(1), "imag": 1 - math.cos(1)})
+    assert second == pytest.approx({"real": 0, "imag": 2})
+    done = command("model.py:nowhere --dim 1 --json", MODEL)
+    assert (done.status, done.json["estimate"], done.json["error"]) == (1, "NaN", "Infinity")
+    assert done.err.splitlines()[1:] == [f"pamirjit: nonfinite: {done.json['message']}"]
+
+
+def test_limits_keep_their_digits_in_double_double(command):
+    line = "model.py:first --upper 0.1 --precision double-double --order 3 --levels 1 --json"
+    assert abs(Fraction(command(line, MODEL).json["precise"]) - Fraction(1, 200)) < 1e-30
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("", "name FILE.py:FUNCTION"),
+        ("arcsin", "did you mean arcsine?"),
+        ("model.py", "model.py:f"),
+        ("absent.py:f --dim 1", "cannot read absent.py"),
+        ("model.py:frist --dim 1", "it defines first, bell"),
+        ("model.py:first", "give a domain"),
+        ("model.py:first --dim 0", "dim"),
+        ("model.py:first --lower 0 0 --upper 1 1 1", "--lower has 2 limits"),
+        ("model.py:first --upper 1,5", "'1,5' is not a number"),
+        ("model.py:first --upper nan", "upper"),
+        ("model.py:first --simplex 0,0 1", "equally many"),
+        ("model.py:first --simplex kuhn", "needs --dim"),
+        ("model.py:first --domain wedge --dim 2", "--dim cannot"),
+        ("model.py:bell --dim 1", "cannot be called"),
+        ("model.py:angry --dim 1", "model.py, line 13: KeyError"),
+        ("arcsine --rtol 1e-3 --eps 1", "--rtol is for"),
+        ("arcsine --rtol -1e-3", "rtol must be"),
+        ("arcsine --upper 2", "--upper cannot"),
+        ("arcsine --max-memory lots", "number of bytes"),
+        ("arcsine --frobnicate", "unrecognized"),
+    ],
+)
+def test_an_error_is_one_line(command, line, words):
+    done = command(line, MODEL.replace('print("loading")', ""))
+    assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
+    assert done.err.startswith("pamirjit: error: ") and words in done.err
+
+
+def test_a_traceback_on_request(command):
+    assert "Traceback" in command("model.py:angry --dim 1 --traceback", MODEL).err
+
+
+def test_an_interrupt_is_one_line(command):
+    done = command("model.py:f --dim 1", "raise KeyboardInterrupt")
+    assert (done.status, done.err) == (130, "pamirjit: interrupted: no result\n")
+
+
+def test_help_does_not_wait_for_numpy_or_numba():
+    line = [sys.executable, "-X", "importtime", "-m", "pamirjit", "--help"]
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    assert "--thin-after" in done.stdout
+    assert "numba" not in done.stderr and "numpy" not in done.stderr
