@@ -13,7 +13,7 @@ def canvas(ax: Any, projection: str | None = None) -> Any:
     # Only here, so that a program with its own figures never starts a GUI backend.
     from matplotlib import pyplot
 
-    return pyplot.figure(layout="constrained").add_subplot(projection=projection)
+    return pyplot.figure(layout="compressed").add_subplot(projection=projection)
 
 
 def checked_axes(axes: Any, dim: int) -> list[int]:

@@ -19,10 +19,14 @@ from pamirjit.rules import Rule
 _SAMPLINGS = ("a", "o", "C0"), ("b", "D", "C1")
 # Areas of markers, in square points, for the least and the greatest weights.
 _SMALLEST, _LARGEST = 8, 160
-# In three dimensions the children move this much further from the centre, so that all can be seen.
-_EXPLOSION = 1.0
-# Elevation and azimuth, in degrees, at which few children hide others.
-_VIEW = 15, -15
+# In three dimensions the outer children move this many times as far from the centre.
+_EXPLOSION = 2.4
+# Elevations and azimuths to choose from, in degrees, and the children by which they are judged.
+# Along an axis, solids would look flat.
+_AZIMUTHS = [angle for angle in range(0, 360, 5) if 20 <= angle % 90 <= 70]
+_VIEWS, _JUDGED = np.array(list(itertools.product(range(15, 45, 5), _AZIMUTHS))), 8
+# With the axes hidden, the room for their labels can be used.
+_ZOOM = 1.25
 _MOST_CHILDREN = 2**14
 _SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 # The corners of each face of the unit cube.
@@ -97,21 +101,39 @@ def subdivision(
         ax.add_collection(PolyCollection(list(kept.outlines()), facecolors=colours, **style))
         ax.autoscale_view()
     else:
-        ax, centres = canvas(ax, "3d"), kept.centres()
-        faces = _faces(kept) + _EXPLOSION * (centres - centres.mean(axis=0))[:, None, None]
+        ax, centres = canvas(ax, "3d"), _exploded(kept.centres())
+        faces = _faces(kept) + (centres - kept.centres())[:, None, None]
         style["facecolors"] = colours.repeat(faces.shape[1], axis=0)
         ax.add_collection3d(Poly3DCollection(np.concatenate(faces), **style))
         ax.auto_scale_xyz(*faces.reshape(-1, 3).T)
-        ax.view_init(*_VIEW)
+        ax.view_init(*_clearest_view(centres[:_JUDGED]))
     ax.set_aspect("equal")
+    if domain.dim == 3:
+        ax.set_box_aspect(ax.get_box_aspect(), zoom=_ZOOM)
     ax.set_axis_off()
     kind = "box" if isinstance(domain, Box) else subdivision
-    ax.set_title(f"{kind}, level {levels}: {len(kept):,} regions")
+    ax.set_title(f"{kind}, level {levels}")
     return ax
 
 
 def _one(x: np.ndarray) -> float:
     return 1.0
+
+
+def _exploded(centres: np.ndarray) -> np.ndarray:
+    """The centres moved apart, and the crowded inner ones relatively further."""
+    offsets = centres - centres.mean(axis=0)
+    radii = np.linalg.norm(offsets, axis=1, keepdims=True)
+    return _EXPLOSION * offsets * np.sqrt(radii.max() / np.where(radii > 0, radii, 1.0))
+
+
+def _clearest_view(centres: np.ndarray) -> np.ndarray:
+    """The view in which the two centres that seem closest are furthest apart."""
+    up, around = np.radians(_VIEWS).T
+    sight = np.column_stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+    gaps = np.array([a - b for a, b in itertools.combinations(centres, 2)]).reshape(-1, 1, 3)
+    seen = np.linalg.norm(np.cross(gaps, sight), axis=2)
+    return _VIEWS[seen.min(axis=0, initial=np.inf).argmax()]
 
 
 def _faces(kept: Any) -> np.ndarray:

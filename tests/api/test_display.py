@@ -82,3 +82,10 @@ def test_pamir_shows_the_papers_outputs_also_after_pickling():
 
 def test_an_empty_domain_has_no_table():
     assert repr(pj.integrate(lambda x: 1.0, pj.Box(2, 2))).count("\n") == 2
+
+
+def test_integrate_many_shows_a_row_for_each_integral():
+    result = pj.integrate_many(lambda x, c: c * x[0], pj.Box(0, 1), [2.0, 4.0])
+    rows = [line.split() for line in repr(result).splitlines()[-2:]]
+    assert [float(row[1]) for row in rows] == pytest.approx([1, 2])
+    assert "no integrals" in repr(pj.integrate_many(lambda x, c: c, pj.Box(0, 1), []))

@@ -104,6 +104,18 @@ def test_an_error_is_one_line(command, line, words):
     assert done.err.startswith("pamirjit: error: ") and words in done.err
 
 
+def test_a_run_resumes_from_its_checkpoint(command):
+    line = "two-gaussians --dim 2 --order 5 --levels 5 --json"
+    whole = command(line).json
+    part = command(f"{line} --checkpoint run.ckpt --max-eval {whole['nfev'] // 2}")
+    assert (part.status, part.json["status"]) == (1, "max_eval")
+    rest = command(f"{line} --checkpoint run.ckpt").json
+    assert (rest["estimate"], rest["nfev"]) == (whole["estimate"], whole["nfev"])
+    assert rest["levels"][0] == part.json["levels"][0]  # with its seconds, so it was not run again
+    other = command("arcsine --checkpoint run.ckpt")
+    assert other.status == 2 and other.err.count("\n") == 1
+
+
 def test_a_traceback_on_request(command):
     assert "Traceback" in command("model.py:angry --dim 1 --traceback", MODEL).err
 
