@@ -14,7 +14,7 @@ demo: $(VENV)/.installed
 	$(BIN)/python benchmarks/demo.py
 
 notebooks: $(VENV)/.dev
-	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+	$(BIN)/python tools/run_notebooks.py notebooks/*.ipynb
 
 benchmarks: $(VENV)/.dev
 	PATH="$(abspath $(BIN)):$$PATH" benchmarks/run
