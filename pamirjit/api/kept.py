@@ -21,8 +21,8 @@ def kept_regions(job: Job) -> Regions | None:
         a[: run.pool.count] for a in (run.pool.head, run.pool.shape, run.pool.sums)
     )
     head = np.ascontiguousarray(head[:, : words(Head)]).view(np.dtype(Head))[:, 0]
-    if run.last_level and head["first"].any():
-        counts = np.where(head["first"], head["children"] - head["first"], 1)
+    if run.last_level and _half_split(run, head).any():
+        counts = np.where(_half_split(run, head), head["children"] - head["first"], 1)
         if counts.sum(dtype=float) * job.space.row_bytes > job.space.max_memory + _SPARE_BYTES:
             return None
         head, shape, sums = _with_unborn(run, counts, head, shape, sums)
@@ -53,22 +53,30 @@ def kept_regions(job: Job) -> Regions | None:
         else:
             points = domain.simplices.reshape(-1, run.space)
             original = Mesh(points, np.arange(len(points)).reshape(len(domain), -1))
+    # The pool's own order depends on the timing of batches, and on the ranks.
+    places = np.asarray(simplices if boxes is None else boxes)
+    order = np.lexsort([*places.reshape(len(cells), -1).T[::-1], cells])
     return Regions(
         original,
-        boxes=boxes,
-        simplices=simplices,
-        cells=cells if isinstance(original, Mesh) else np.zeros_like(cells),
-        levels=head["level"],
-        estimates=reader.value(estimates),
-        errors=reader.size(errors),
+        boxes=None if boxes is None else boxes[order],
+        simplices=None if simplices is None else simplices[order],
+        cells=cells[order] if isinstance(original, Mesh) else np.zeros_like(cells),
+        levels=head["level"][order],
+        estimates=reader.value(estimates[order]),
+        errors=reader.size(errors[order]),
     )
+
+
+def _half_split(run: Run, head: np.ndarray) -> np.ndarray:
+    """Which of `pamir`'s regions stand for only some of their children."""
+    return np.asarray(head["children"] - head["first"] < 1 << min(run.dim, 62))
 
 
 def _with_unborn(run: Run, counts: np.ndarray, *rows: np.ndarray) -> tuple[np.ndarray, ...]:
     """Replace each half-split parent by the children it has yet to make, which share its means."""
     parents, ends = rows[0], counts.cumsum()
     head, shape, sums = (array.repeat(counts, axis=0) for array in rows)
-    for parent in np.flatnonzero(parents["first"]):
+    for parent in np.flatnonzero(_half_split(run, parents)):
         family = slice(ends[parent] - counts[parent], ends[parent])
         head["level"][family] += 1
         for k, child in enumerate(shape[family], parents["first"][parent]):
