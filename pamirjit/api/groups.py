@@ -13,7 +13,7 @@ from pamirjit.domains import Box, Domain
 from pamirjit.engine import sweep
 from pamirjit.engine.adaptive.seeds import Start
 from pamirjit.engine.state import Cells
-from pamirjit.integrand import Integrand
+from pamirjit.integrand import FloatRows, Integrand
 
 _CELL_ARRAYS = [name for name, hint in Cells.hints.items() if hint is not int]
 
@@ -83,7 +83,9 @@ class Groups:
 
     def _add(self, members: np.ndarray, start: Start, seeds: Any) -> None:
         domain, rows = self.domain_of(members[0]), self.rows
-        if len(members) < len(rows):
+        if isinstance(rows, FloatRows):
+            rows = FloatRows(rows.table[members], rows.kind)
+        elif len(members) < len(rows):
             rows = [rows[row] for row in members.tolist()]
         self.places[members, sweep.GROUP] = len(self.groups)
         self.places[members, sweep.INDEX] = np.arange(len(members))
@@ -92,7 +94,7 @@ class Groups:
 
     def integrands(self) -> list[Integrand]:
         bound = [group.integrand for group in self.groups]
-        return bound or [bind(self._f, self.rows[:1], self.domains[0], self.options, True)]
+        return bound or [bind(self._f, [self.rows[0]], self.domains[0], self.options, True)]
 
     def domain_of(self, row: int) -> Domain:
         return self.domains[row if len(self.domains) > 1 else 0]

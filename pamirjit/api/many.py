@@ -10,7 +10,7 @@ from pamirjit.api.job import lacks_team, together, warn
 from pamirjit.api.options import Common, Options, check_problem
 from pamirjit.api.result import Result
 from pamirjit.domains import Domain
-from pamirjit.integrand import as_args
+from pamirjit.integrand import as_rows
 from pamirjit.rules import Rule
 
 
@@ -71,15 +71,10 @@ def integrate_many(
     return result
 
 
-def _checked_rows(rows: Any, shared: tuple[Any, ...]) -> list[tuple[Any, ...]]:
+def _checked_rows(rows: Any, shared: tuple[Any, ...]) -> Sequence[tuple[Any, ...]]:
     if isinstance(rows, str | bytes | Mapping) or not np.iterable(rows):
         raise TypeError(f"rows must hold the args of each integral, one entry each, not {rows!r}")
-    if isinstance(rows, np.ndarray) and rows.ndim == 1:
-        rows = rows.tolist()
-    elif isinstance(rows, np.ndarray):
-        rows = map(tuple, rows.tolist() if rows.ndim == 2 else rows)
-    tuples = [row if type(row) is tuple else as_args(row) for row in rows]
-    return [row + shared for row in tuples] if shared else tuples
+    return [row + shared for row in as_rows(rows)] if shared else as_rows(rows)
 
 
 def _checked_domains(f: Any, domain: Any, count: int) -> list[Domain]:

@@ -19,8 +19,8 @@ from pamirjit.api.lane import Lane
 from pamirjit.api.long import conclude, open_session
 from pamirjit.api.options import Options
 from pamirjit.api.outcomes import Outcomes
+from pamirjit.api.progress import Bar
 from pamirjit.api.result import Result
-from pamirjit.api.row_bar import row_bar
 from pamirjit.domains import Domain
 from pamirjit.engine import snapshot, sweep
 from pamirjit.engine.archive import Block
@@ -86,9 +86,9 @@ def _identity(f: Any, groups: Groups, points: Any) -> Identity:
     del settings["points"]
     objects = {
         "integrand": f,
-        "rows": groups.rows,
+        "rows": getattr(groups.rows, "table", groups.rows),
         "domain": [domain.fingerprint for domain in groups.domains],
-        "limits": [limits_of(domain) for domain in groups.domains],
+        "limits": [limits for limits in map(limits_of, groups.domains) if limits],
         "points": None if points is None else np.asarray(points, float),
     }
     limits = {"rtol": goal.rtol, "atol": goal.atol, "max_eval": options.max_eval or 0.0}
@@ -106,7 +106,7 @@ class Sweeper:
         self.waiting = np.argsort(kinds, kind="stable")[np.count_nonzero(kinds < 0) :]
         # This rank's blocks of the rows that are begun and not at work.
         self.parked: dict[int, list[Block]] = {}
-        self._parked_bytes = 0
+        self._parked_bytes = self._done = 0
         self.resumable: list[int] = []  # parked rows for this rank's lanes to take up
         self._spread: list[int] = []  # and those for all ranks together
         self._shared: tuple[Job, int] | None = None
@@ -138,10 +138,11 @@ class Sweeper:
 
         self.session.load(check, accept)
         self.waiting = self.waiting[fresh[self.waiting]]
+        self._done = len(fresh) - len(self.waiting)
         self._parked_bytes = sum(map(_size, self.parked.values()))
 
     def run(self) -> None:
-        with row_bar(self.groups.options, len(self.groups.rows)) as self._show:
+        with Bar(self.groups.options, "integrate_many", done=self._done) as self._bar:
             self._work_in_lanes()
             for lane in self.lanes:
                 if lane.busy and lane.claim.begun:
@@ -151,7 +152,10 @@ class Sweeper:
                 lane.close()
             for row in self._spread:
                 self._finish_together(row)
+                self._done += 1
             self.session.save()
+            if self._bar.stays:
+                self._bar.count(self._done, len(self.groups.rows), "rows")
 
     def _work_in_lanes(self) -> None:
         """Work until no row is left, or no time."""
@@ -165,7 +169,9 @@ class Sweeper:
             late, _, working, cramped, resumable, lanes = news[:, 1:].sum(axis=0)
             self._deal(news[:, 0])
             left = len(self.waiting) + resumable
-            self._show(len(self.groups.rows) - int(left + working) - len(self._spread))
+            self._done = len(self.groups.rows) - int(left + working) - len(self._spread)
+            with session.guard():
+                self._look()
             if late or not left + working:
                 return
             dry_since = math.inf if left else min(dry_since, clock())
@@ -222,7 +228,8 @@ class Sweeper:
             self.outcomes.record(job, row)
 
     def _look(self) -> bool:
-        self._show(None)
+        if self._bar.due():
+            self._bar.count(self._done, len(self.groups.rows), "rows")
         return True
 
     def _shared_blocks(self) -> Iterable[Block]:

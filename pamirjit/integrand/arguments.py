@@ -1,7 +1,9 @@
 """The user's `args`, made ready for each way of evaluating."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,11 +21,40 @@ def as_args(value: Any) -> tuple[Any, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
+class FloatRows(Sequence[tuple[float, ...]]):
+    """Rows that hold only floats, as one array, so that Python need not visit each."""
+
+    def __init__(self, table: np.ndarray, kind: type = float) -> None:
+        self.table, self.kind = table, kind
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, row: Any) -> Any:
+        return tuple(map(self.kind, self.table[row]))
+
+
+def as_rows(rows: Any) -> Rows:
+    """Rows as tuples, from tuples, lone values or the rows of an array."""
+    if isinstance(rows, np.ndarray):
+        if rows.dtype == float and rows.ndim < 3 and rows.size:
+            return FloatRows(np.array(rows).reshape(len(rows), -1))
+        listed = rows.tolist() if rows.ndim < 3 else rows
+        rows = map(tuple, listed) if rows.ndim > 1 else listed
+    rows = list(rows)
+    if set(map(type, rows)) != {tuple}:
+        rows = list(map(as_args, rows))
+    if len(set(map(len, rows))) == 1:
+        items = list(chain.from_iterable(rows))
+        if set(map(type, items)) in ({float}, {np.float64}):
+            return FloatRows(np.array(items, float).reshape(len(rows), -1), type(items[0]))
+    return rows
+
+
 def uniform_rows(rows: Any) -> Rows:
     """Rows as tuples, with a column that mixes integers and floats made all floats."""
-    if isinstance(rows, np.ndarray) and rows.ndim > 1:
-        rows = map(tuple, rows.tolist() if rows.ndim == 2 else rows)
-    return _uniform_tuples([as_args(row) for row in rows])
+    rows = rows if isinstance(rows, FloatRows) else as_rows(rows)
+    return rows if isinstance(rows, FloatRows) else _uniform_tuples(rows)
 
 
 def _uniform_tuples(rows: Rows) -> Rows:

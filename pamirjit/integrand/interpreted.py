@@ -84,7 +84,7 @@ class Interpreted(Integrand):
 
     def __init__(self, call: Call) -> None:
         self.call = call
-        call = call._replace(rows=in_double(call.rows))
+        call = call._replace(rows=in_double(list(call.rows)))
         self.evaluator = "batch" if call.vectorized else "python"
         self.shape, self.is_complex = probe_value(call)
         self._failures: Failures = {}

@@ -11,7 +11,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaWarning
 from numba.core.registry import CPUDispatcher
 
-from pamirjit.integrand.arguments import uniform_rows
+from pamirjit.integrand.arguments import FloatRows, uniform_rows
 from pamirjit.integrand.guards import Trail
 from pamirjit.integrand.interpreted import Uncompiled
 from pamirjit.integrand.kernel import Call, Integrand, Probe, name_of
@@ -57,6 +57,10 @@ def _bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
     if len(call.rows) == 1:
         kernel, checked = _kernel_for(key, call, call.rows[0])
         return kernel.bind(call, [checked])
+    if isinstance(call.rows, FloatRows):
+        kernel, checked = _kernel_for(key, call, call.rows[0])
+        if isinstance(kernel, LaneKernel):
+            return kernel.bind_floats(call, checked, call.rows.table)
     groups: dict[Any, dict[int, Any]] = {}
     kernel = None
     for index, row in enumerate(call.rows):

@@ -78,6 +78,11 @@ class Captures:
         arrays = "".join(f"{name}, " for name in self._arrays)
         return self._trail.finish(f"{self._trail.constant(pack)}({fields}), ({arrays})")
 
+    def word_of(self, seen: Seen) -> int | None:
+        """The word of the record that holds this object, if it is a float."""
+        field = "d", seen.name
+        return self._fields.index(field) if field in self._fields else None
+
     def load(self, seen: Seen, steady: bool) -> Any:
         if seen.name not in self._loaded:
             with self._code.setting(builder=self._code.prologue):

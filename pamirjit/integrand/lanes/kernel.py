@@ -55,10 +55,18 @@ class LaneKernel:
         choose_inlining(code.module)
         self.machine_code = MachineCode(code.module)
         self.errors, self.record_size = code.errors, captures.record_size
+        self._arg_words: Any = [captures.word_of(item) for item in trail.args.items()]
         self.check = captures.check()
 
     def bind(self, call: Call, checked: list[Any]) -> Integrand:
         return Lanes(self, call, checked)
+
+    def bind_floats(self, call: Call, checked: Any, table: np.ndarray) -> Integrand:
+        """Bind rows of floats, given the first one's check: no float's value is compiled in."""
+        record, arrays = checked
+        records = np.tile(np.frombuffer(record), (len(table), 1))
+        records[:, self._arg_words] = table
+        return Lanes(self, call, [(records.tobytes(), arrays)])
 
 
 class Lanes(Integrand):
