@@ -1,5 +1,6 @@
 """Calls that are given `comm` or `checkpoint`."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,8 @@ def open_session(identity: Identity, options: Options, deadline: float) -> Sessi
     """A session, once the ranks have found that they are making the same call."""
     team = options.comm or Team()
     team.agree(None, identity.facts())
+    # Ranks may have worked out different times left, and the first to end ends all.
+    options.max_time = float(team.gather([options.max_time or math.inf]).min())
     return Session(team, options.checkpoint, identity.block(), deadline)
 
 

@@ -1,0 +1,32 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pamirjit as pj
+
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+def test_every_scenario_passes_on_every_rank(ranks, tmp_path):
+    script = Path(__file__).with_name("scenarios.py")
+    job = subprocess.run(
+        [MPIEXEC, "-n", str(ranks), sys.executable, script, tmp_path],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"MPIEXEC_TIMEOUT": "600"},
+    )
+    assert job.returncode == 0, job.stdout + job.stderr
+    for rank in range(ranks):
+        passed = json.loads((tmp_path / f"{rank}.json").read_text())
+        assert len(passed) == script.read_text().count("\n@scenario")
+
+
+def test_comm_must_be_a_communicator():
+    with pytest.raises(TypeError, match="comm must be an mpi4py communicator"):
+        pj.integrate(lambda x: 1.0, pj.Box(0, 1), comm="world")
