@@ -1,7 +1,9 @@
 """All of the engine's Numba policy: kernels, steps and primitives, typed by their annotations."""
 
 import ctypes
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, cached_property
 from typing import Any, TypeVar, cast, get_type_hints
 
@@ -15,6 +17,17 @@ from numba.extending import lower_builtin
 from pamirjit.native.structs import numba_type, type_as
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_UNUSED_PASSES = {
+    "dead_branch_prune",
+    "find_literally",
+    "inline_closure_likes",
+    "inline_inlinables",
+    "inline_overloads",
+    "literal_unroll",
+    "make_function_op_code_to_jit_function",
+    "nopython_supported_feature_validation",
+    "with_lifting",
+}
 
 
 @cache
@@ -64,11 +77,31 @@ class _Fragment(JITCodeLibrary):
     Numba would optimise it and emit its code again for every caller up the chain.
     """
 
+    def add_ir_module(self, module: Any) -> None:
+        # Kernels' loops are short or written in vectors, so unrolling would only cost time.
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 
-    def _finalize_specific(self) -> None:
-        pass
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Pipeline(compiler.CompilerBase):
+    """Numba's passes, less those for features that kernels do not use."""
+
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [p for p in manager.passes if p[0].name() not in _UNUSED_PASSES]
+        manager.finalize()
+        return [manager]
 
 
 @cache
@@ -78,9 +111,21 @@ def _compile(function: Callable[..., Any]) -> Any:
     flags.error_model = "numpy"
     sig, target = _signature(function), cpu_target.target_context
     library = _Fragment(target.codegen(), function.__qualname__)
-    return compiler.compile_extra(
-        cpu_target.typing_context, target, function, sig.args, sig.return_type, flags, {}, library
-    )
+    typing = cpu_target.typing_context
+    pipeline = _Pipeline(typing, target, library, sig.args, sig.return_type, flags, {})
+    return pipeline.compile_extra(function)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The garbage collector takes a sixth of the time of compiling, and frees next to nothing."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class Step:
@@ -99,7 +144,7 @@ class Step:
             options = {"cache": on_disk, "error_model": "numpy", "no_rewrites": True}
             return cfunc(_signature(self._function), **options)(self._function)
 
-        with global_compiler_lock:
+        with global_compiler_lock, _collector_paused():
             try:
                 return build(True)
             except (RuntimeError, OSError):  # no writable cache directory, or a full one

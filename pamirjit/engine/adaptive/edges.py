@@ -50,6 +50,7 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
     cell, base = lineage.cell, position_of(worker, s, finding.line) + run.dim
     x, previous, early, where, axis.skew = worker.placement[X][0], 0.0, 0.0, math.nan, 0.0
     at_lower = at_upper = at_face = True
+    spread = 0
     for depth in range(_ZOOMS):
         fill(worker.nodes[run.limbs - 1], 0.0, SCAN)
         for j in range(SCAN):
@@ -64,8 +65,10 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         last = x[SCAN - 1] - x[0] < (SCAN - 1) * grain
         if depth > _SHARP and (last or signal == math.inf):
             return (NARROW, where) if at_face else (ALIGNED, _pinpoint(g, x))
-        if depth >= 4 and noise < signal < 1e-4 * size and 6.0 * mean > signal:
-            lineage.noise = fmax(lineage.noise, 0.5 * signal / size)
+        # Noise is everywhere in the bracket, and no smaller in a smaller one.
+        spread = spread + 1 if 5.0 * mean > signal and 3.0 * signal * scale > previous else 0
+        if depth >= 4 and spread >= 3 and 2.0 * lineage.noise * size < signal < 1e-4 * size:
+            lineage.noise = signal / size
             return NOISE, where
         smooth = signal * scale * _SMOOTH_FALL < previous
         if smooth or not signal > noise or last:

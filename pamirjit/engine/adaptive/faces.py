@@ -45,7 +45,8 @@ def face_power(
     place(run, cell, d, axis, worker.nodes, FACE_EVALUATIONS, worker.placement)
     g = scan(run, worker, cell, base, d, c, FACE_EVALUATIONS)
     outer, inner = _exponent(g, step), _exponent(g + 3, step)
-    alpha = inner if math.isfinite(inner) else outer
+    # Only a high power can sink into rounding between the two.
+    alpha = outer if math.isnan(inner) and outer > 1.1 else inner
     regular = alpha > 0.5 and abs(alpha - math.floor(alpha + 0.5)) < 0.005
     if regular or not (abs(outer - alpha) < 0.2 and -0.999 < alpha < 4.0):
         return 0.0
@@ -62,7 +63,7 @@ def face_power(
 def _exponent(g: Floats, step: int) -> float:
     """alpha in g = a + b distance^alpha, from three values; 0 for a logarithm; NaN if unclear."""
     far, near = g[1] - g[0], g[2] - g[1]
-    if not abs(near) > 1e4 * EPSILON * abs(g[2]):
+    if not abs(near) > 1e4 * EPSILON * abs(g[2]) + TINY:
         return math.nan
     return math.log2(far / near) / step
 
