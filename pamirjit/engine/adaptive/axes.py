@@ -12,6 +12,7 @@ from pamirjit.native.machine import call, fmax, fmin
 from pamirjit.native.structs import Floats, Floats2, Floats3
 from pamirjit.native.vectors import (
     WIDTH,
+    Vector,
     copy,
     fill,
     larger,
@@ -55,8 +56,7 @@ def place(
     one, zero, skew = splat(1.0), splat(0.0), splat(axis.skew)
     first, last = span(axis)
     half, width = splat(0.5 * last - 0.5 * first), splat(abs(last - first))
-    low = splat(fmin(first, last) + fmax(EPSILON * abs(fmin(first, last)), TINY))
-    high = splat(fmax(first, last) - fmax(EPSILON * abs(fmax(first, last)), TINY))
+    low, high = _interior(fmin(first, last), fmax(first, last))
     for j in range(0, count, WIDTH):
         above, below = one + load(t + j), one - load(t + j)
         rising = muladd(half * above, muladd(skew, below, one), splat(first))
@@ -72,6 +72,21 @@ def place(
             for _ in range(run.dim - 1 - d):
                 product *= load(x + j)
             store(jacobian + j, product)
+
+
+@kernel
+def place_plainly(axis: Axis, t: Floats, count: int, x: Floats) -> None:
+    """The coordinates alone, on an axis with no substitution and no skew."""
+    low, high = _interior(axis.lower, axis.upper)
+    half, lower = splat(0.5 * axis.upper - 0.5 * axis.lower), splat(axis.lower)
+    for j in range(0, count, WIDTH):
+        store(x + j, smaller(larger(muladd(half, load(t + j) + splat(1.0), lower), low), high))
+
+
+@kernel
+def _interior(lower: float, upper: float) -> tuple[Vector, Vector]:
+    low, high = fmax(EPSILON * abs(lower), TINY), fmax(EPSILON * abs(upper), TINY)
+    return splat(lower + low), splat(upper - high)
 
 
 @kernel

@@ -22,7 +22,7 @@ from pamirjit.engine.adaptive.lines import position_of
 from pamirjit.engine.adaptive.spikes import SCAN, scan
 from pamirjit.engine.state import EPSILON
 from pamirjit.native.jit import kernel
-from pamirjit.native.machine import fmax
+from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
 from pamirjit.native.vectors import fill
 
@@ -39,7 +39,7 @@ _ZOOMS = 22
 _SHARP = 5
 # A smooth function's fourth differences fall 3,600 times a zoom, and a kink's 8 times.
 _SMOOTH_FALL = 600.0
-ZOOM_EVALUATIONS = (_ZOOMS + 1) * SCAN
+ZOOM_EVALUATIONS = (_ZOOMS + 2) * SCAN
 
 
 @kernel
@@ -129,11 +129,16 @@ def _repeats(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, signal: f
     region, finding = slot_of(worker, s).region, finding_of(worker, d)
     axes, cell = axes_of(run.batch, region), lineage_of(run.batch, region).cell
     t, base = position_of(worker, s, finding.line), worker.spot[1]
-    kept = worker.nodes[0][0]
-    for e in range(run.dim):
-        shift = math.copysign(0.03 + 0.06 * scattered(0, e), t[e])
-        base[e] = coordinate(run, worker, cell, e, axes[e], t[e] - shift)[0]
-    for j in range(SCAN):
-        worker.nodes[0][j] = kept * (1.0 - 2.0 * j / (SCAN - 1))
-    place(run, cell, d, spare_axis(worker), worker.nodes, SCAN, worker.placement)
-    return _steepest(scan(run, worker, cell, base, d, finding.component, SCAN))[1] > 0.01 * signal
+    reach = worker.nodes[0][0]
+    # One of the two may lie beyond another edge, where this one has ended.
+    for side in (1.0, -1.0):
+        for e in range(run.dim):
+            room = 1.0 + side * abs(t[e])
+            shift = math.copysign(fmin(0.5 * room, 0.03 + 0.06 * scattered(0, e)), t[e])
+            base[e] = coordinate(run, worker, cell, e, axes[e], t[e] - side * shift)[0]
+        for j in range(SCAN):
+            worker.nodes[0][j] = reach * (1.0 - 2.0 * j / (SCAN - 1))
+        place(run, cell, d, spare_axis(worker), worker.nodes, SCAN, worker.placement)
+        if _steepest(scan(run, worker, cell, base, d, finding.component, SCAN))[1] > 0.01 * signal:
+            return True
+    return False

@@ -56,6 +56,8 @@ _GRAINS = 3  # a row of `worker.row`: the rounding noise in each sample
 _REPRESENTATIVE = 0.03
 # How many times the last coefficients a sample may miss the line's polynomial by.
 _SLACK = 16.0
+# A line's sample stands for this much less of the region than a node does.
+_NARROWER = 16.0
 
 
 @kernel
@@ -95,6 +97,8 @@ def _read_line(
         worker.row[COEFFICIENTS][0] + m, largest, slack, worker.row[_GRAINS][0] + m
     )
     share, unseen = 1.0 / max(slot.lines - 1, 1), 0.0
+    if lineage_of(run.batch, slot.region).oblique and which % slot.lines:
+        share = 4.0 * n / slot.size
     if line.node >= 0:
         values = worker.values[c][0] + (slot.start + line.node)
         tail, score = line_tail(values, stride, n, run.nulls[n])
@@ -145,7 +149,7 @@ def _spectrum(
         worker.spot[1][d] = run.line_nodes[size][0][max(clear(samples[0], m), 0)]
         vet(run, worker, slot.region, c, worker.spot[1])
         largest = expand(run, worker, size)
-    if note_spike(run, worker, s, c, largest * line.jacobian / slot.size, t):
+    if note_spike(run, worker, s, c, largest * line.jacobian / (_NARROWER * slot.size), t):
         for j in range(m):
             if abs(samples[0][j]) == largest:
                 worker.spot[0][d] = run.line_nodes[size][0][j]

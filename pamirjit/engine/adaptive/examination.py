@@ -32,8 +32,11 @@ from pamirjit.native.machine import call, fmax, fmin
 _TARGET = 0.35
 # Errors beside a jittered oblique edge have random signs. They add in quadrature, and this share
 # of them adds up plainly as well, against the bias that choosing regions by their errors brings.
-_COHERENT = 0.02
-_SCATTERED = 0.5
+_COHERENT = 0.005
+# The share starts at 1, and each jittered cut of the least-cut axis lowers it by this factor.
+_DECOHERENCE = 0.2
+# The sum over a region's lines overstates its error more in more dimensions.
+_SCATTERED = 0.8
 # The integral of |f| shrinks as volume^(1 - a / dim) at a pole r^-a. Below this power it stalls.
 _STALLING = 0.2
 
@@ -150,13 +153,18 @@ def _conclude_box(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     limit = fmin(1.0, total / 8.0) / run.dim
     oblique = diagnose(run, worker, s, limit) or (lineage.oblique > 0 and found)
     lineage.oblique = lineage.oblique + 1 if oblique else 0
-    lineage.witnessed = slot.kept_witness
+    lineage.witnessed, axes, coherent = slot.kept_witness, axes_of(run.batch, slot.region), 0.0
+    for d in range(run.dim if oblique else 0):
+        if finding_of(worker, d).rough:
+            axes[d].jitters = max(axes[d].jitters, 0)
+        if axes[d].jitters >= 0:
+            coherent = fmax(coherent, fmax(_COHERENT, _DECOHERENCE ** axes[d].jitters))
     if not plan(run, worker, s, total, limit):
         lineage.state = DONE
-    price(run, lineage, axes_of(run.batch, slot.region))
+    price(run, lineage, axes)
     for c in range(run.components if oblique else 0):
-        sums[c].scatter = fmax(sums[c].scatter, _SCATTERED * sums[c].error)
-        sums[c].error *= _COHERENT if lineage.oblique > 1 else 1.0
+        sums[c].scatter = fmax(sums[c].scatter, _SCATTERED / run.dim * sums[c].error)
+        sums[c].error *= coherent
 
 
 @kernel

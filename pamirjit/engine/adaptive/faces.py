@@ -15,6 +15,8 @@ FACE_EVALUATIONS = 6
 # Higher powers would push nodes below the least double or, beside a face that is not at zero,
 # to within rounding of the face.
 _HIGHEST_POWER, _HIGHEST_ROUNDED = 12.0, 4.0
+# Values below this may have lost digits on the way, inside the integrand.
+_UNDERFLOWING = 1e-280
 
 
 @kernel
@@ -48,7 +50,7 @@ def face_power(
     # Only a high power can sink into rounding between the two.
     alpha = outer if math.isnan(inner) and outer > 1.1 else inner
     regular = alpha > 0.5 and abs(alpha - math.floor(alpha + 0.5)) < 0.005
-    if regular or not (abs(outer - alpha) < 0.2 and -0.999 < alpha < 4.0):
+    if regular or abs(g[0]) < _UNDERFLOWING or not (abs(outer - alpha) < 0.2 and -0.999 < alpha < 4.0):
         return 0.0
     highest = _HIGHEST_POWER if grain <= TINY else _HIGHEST_ROUNDED
     power = fmin(_best_power(alpha, abs(outer - alpha) < 0.004), highest)
@@ -63,7 +65,7 @@ def face_power(
 def _exponent(g: Floats, step: int) -> float:
     """alpha in g = a + b distance^alpha, from three values; 0 for a logarithm; NaN if unclear."""
     far, near = g[1] - g[0], g[2] - g[1]
-    if not abs(near) > 1e4 * EPSILON * abs(g[2]) + TINY:
+    if not abs(near) > 1e4 * EPSILON * abs(g[2]):
         return math.nan
     return math.log2(far / near) / step
 

@@ -53,7 +53,8 @@ class Axis(Struct):
     power: float  # 0 for none; negative for an infinite range
     skew: float  # moves the nodes off points at which the integrand is not finite
     order: int
-    halvings: float
+    halvings: int
+    jitters: int  # cuts since an oblique edge was seen to cross it; -1 if none has been
     witness: float
     # The plan for the children.
     next_order: int

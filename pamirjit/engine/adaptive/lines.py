@@ -39,7 +39,7 @@ _LINE_SHARE = 6
 def line_count(run: AdaptiveRun, size: int, oblique: int) -> int:
     """Lines for each axis of a region whose rule has `size` nodes."""
     if run.dim == 1 or oblique:
-        return 1
+        return 1 if run.dim < 3 else 2
     return min(max(size // (_LINE_SHARE * run.dim * LINE_POINTS[-1]), 2), MOST_LINES)
 
 
@@ -70,6 +70,10 @@ def queue_lines(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
             line.axis = d
             if k == 0 and lineage.table == PRODUCT:
                 _through_nodes(run, worker, s, which, _worst_line(run, worker, s, d, step))
+            elif lineage.oblique:
+                # If the edge bulges into this region, it is likely to be near a point known on it.
+                _nearest_to_witness(run, axes, INSETS[0], t)
+                _through(run, worker, s, which)
             else:
                 for e in range(run.dim):
                     t[e] = 1.96 * scattered(which + lineage.level, e) - 0.98 if k else 0.1 / (e + 2)
@@ -87,9 +91,7 @@ def _queue_witness(
     """Queue the line through the witness, and then the witness itself."""
     which, slot = run.dim * slot_of(worker, s).lines, slot_of(worker, s)
     line, t = line_of(worker, s, which), position_of(worker, s, which)
-    edge = 1.0 - 2.0 * INSETS[-1]
-    for d in range(run.dim):
-        t[d] = fmin(fmax(-edge, position(axes[d], axes[d].witness)), edge)
+    _nearest_to_witness(run, axes, INSETS[-1], t)
     line.axis = 0
     _through(run, worker, s, which)
     count = LINE_POINTS[size_for(run, slot.size, axes[0].order)] + PROBES
@@ -97,6 +99,13 @@ def _queue_witness(
     line.start = queue_line(run, worker, lineage.cell, t + run.dim, 0, along, count)
     line.weight = coordinate(run, worker, lineage.cell, 0, axes[0], t[0])[1]
     queue_line(run, worker, lineage.cell, t + run.dim, 0, worker.placement[X], 1)
+
+
+@kernel
+def _nearest_to_witness(run: AdaptiveRun, axes: Axis, inset: float, t: Floats) -> None:
+    for d in range(run.dim):
+        x = fmin(fmax(axes[d].lower, axes[d].witness), axes[d].upper)
+        t[d] = fmin(fmax(2.0 * inset - 1.0, position(axes[d], x)), 1.0 - 2.0 * inset)
 
 
 @kernel

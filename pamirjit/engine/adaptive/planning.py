@@ -22,7 +22,7 @@ from pamirjit.engine.adaptive.fields import (
 )
 from pamirjit.engine.adaptive.holes import HOLE_EVALUATIONS, scattered
 from pamirjit.engine.adaptive.lines import line_count, size_for
-from pamirjit.engine.adaptive.remedies import middle, needed_order
+from pamirjit.engine.adaptive.remedies import middle, needed_order, trouble_spot
 from pamirjit.engine.adaptive.spikes import CLIMB_EVALUATIONS
 from pamirjit.engine.state import table_of
 from pamirjit.native.jit import kernel
@@ -31,6 +31,9 @@ from pamirjit.native.machine import fmax, fmin
 # At most this many axes are halved at once, and only those with this share of the worst error.
 _MOST_HALVED = 3
 _COMPARABLE = 0.2
+# Every axis that an oblique edge crosses is cut this often first: regions that share their nodes
+# along an axis also share the sign of its error.
+_JITTERS = 2
 # Cuts of every kind: the children of one region are sampled in one batch.
 _MOST_CUTS = 10
 # Halving an axis lowers the order that it needs by about this factor.
@@ -38,7 +41,10 @@ _HALVED_ORDER = 0.65
 # A product rule grows at most this many times in a step, since early targets are crude.
 _GROWTH = 128.0
 # A table whose error falls more slowly than this from degree to degree is not raised.
-_SLOW = 0.5
+_SLOW = 0.7
+_MOST_RAISED = 3
+# A table's lines miss the worst places, so a product rule ends up this much larger than they say.
+_MISJUDGED = 4.0
 
 
 @kernel
@@ -62,7 +68,9 @@ def plan(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float, limit: 
         mended |= finding_of(worker, d).mended != 0
         changed |= not math.isnan(axes[d].cut)
     if lineage.rule == PRODUCT:
-        changed |= _choose_orders(run, worker, s, fmax(limit, 0.02 * halved / run.dim))
+        # Precision on the other axes is wasted while a halved one is far from its own.
+        lax = halved * (0.02 if lineage.oblique or run.dim > 2 else 1e-5) / run.dim
+        changed |= _choose_orders(run, worker, s, fmax(limit, lax))
     blind = slot.loose > 0.25 * total or (lineage.rule != PRODUCT and not raised and not halved)
     if run.split_all or (not mended and (blind or not changed)):
         most = run.dim if run.split_all else _MOST_HALVED
@@ -85,20 +93,24 @@ def _choose_rule(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float)
         rough |= finding.rough != 0
     if table == PRODUCT:
         return PRODUCT if size <= 8.0 * run.largest else min(run.ladder + 1, run.ladder_end - 1)
-    if total and not rough and slot.ratio < _SLOW and table + 1 < run.ladder_end:
-        steps = int(fmin(64.0, math.log(fmax(total, 1.0)) / -math.log(fmax(slot.ratio, 1e-3)))) + 1
-        enough = table + steps < run.ladder_end
-        if size > run.largest or (enough and size > 2.0 * table_of(run, table + steps).count):
-            return min(table + min(steps, 2), run.ladder_end - 1)
+    # The lowest tables say little of the trend, and cost little to pass.
+    ratio = fmin(slot.ratio, 0.3) if table <= run.ladder + 1 else slot.ratio
+    if total and not rough and ratio < _SLOW and table + 1 < run.ladder_end:
+        steps = max(int(fmin(64.0, math.log(total) / -math.log(fmax(ratio, 1e-3))) + 0.7), 1)
+        last = min(table + steps, run.ladder_end - 1)
+        higher = min(table + (2 if table == run.ladder else _MOST_RAISED), last)
+        cost = fmin(table_of(run, last).count * (1 + table + steps - last), 3 * table_of(run, higher).count)
+        if size > fmin(run.largest, cost / _MISJUDGED):
+            return higher
     if total and size <= run.largest:
         return PRODUCT
-    return table if slot.ratio < _SLOW else min(table, run.ladder + 1)
+    return min(table, run.ladder + (1 if rough else 3))
 
 
 @kernel
 def next_simplex_rule(run: AdaptiveRun, lineage: Lineage, ratio: float) -> int:
     """A higher table for a whole simplex while those converge; else its collapsed box's rule."""
-    more = lineage.table + 1 < run.simplex_end and 0.0 < ratio < 1.5 * _SLOW
+    more = lineage.table + 1 < run.simplex_end and 0.0 < ratio < _SLOW
     return lineage.table + 1 if more else run.box_rule
 
 
@@ -123,14 +135,20 @@ def _halve_worst(
         for d in range(run.dim):
             finding = finding_of(worker, d)
             hard = any_axis or finding.rough or finding.need > MAX_ORDER
-            if hard and math.isnan(axes[d].cut) and not finding.mended and finding.error > error:
-                chosen, error = d, finding.error
+            urgency = finding.error
+            if lineage.oblique and 0 <= axes[d].jitters < _JITTERS:
+                hard, urgency = True, urgency + (_JITTERS - axes[d].jitters) * total
+            if hard and math.isnan(axes[d].cut) and not finding.mended and urgency > error:
+                chosen, error = d, urgency
         if chosen < 0:
             break
-        axes[chosen].cut = middle(run, worker, s, chosen, lineage.oblique > 0)
+        if lineage.oblique or any_axis:
+            axes[chosen].cut = middle(run, worker, s, chosen, lineage.oblique > 0)
+        else:
+            axes[chosen].cut = trouble_spot(run, worker, s, chosen)
         if math.isnan(axes[chosen].cut):
             return halved if halved else -1.0
-        halved = fmax(halved, error)
+        halved = fmax(halved, fmin(error, total))
     return halved
 
 

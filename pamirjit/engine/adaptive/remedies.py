@@ -11,8 +11,10 @@ from pamirjit.engine.adaptive.fields import (
     AdaptiveRun,
     AdaptiveWorker,
     Axis,
+    Lineage,
     axes_of,
     finding_of,
+    line_of,
     lineage_of,
     slot_of,
 )
@@ -25,7 +27,8 @@ from pamirjit.native.machine import bits_of, fmax, fmin, move
 from pamirjit.native.structs import Floats, words
 
 _AXIS = words(Axis)
-# Along an oblique edge the searches would find the same again, so they run once in this many.
+# Along an oblique edge the searches would find the same again, so after the first few generations
+# they run once in this many.
 _SEARCH_PERIOD = 12
 # A child keeps this many units of resolution across, or its nodes would merge.
 _LEAST_WIDTH = 256.0
@@ -39,7 +42,7 @@ def diagnose(run: AdaptiveRun, worker: AdaptiveWorker, s: int, limit: float) -> 
     """Fill in `rough`, `mended` and `need` for each axis. Say if an oblique edge is there."""
     slot = slot_of(worker, s)
     axes, lineage = axes_of(run.batch, slot.region), lineage_of(run.batch, slot.region)
-    searching = run.thorough and lineage.oblique % _SEARCH_PERIOD == 0
+    searching = run.thorough and (lineage.oblique < 3 or lineage.oblique % _SEARCH_PERIOD == 0)
     oblique, roughest = False, -1
     for d in range(run.dim):
         finding, envelope, n = finding_of(worker, d), worker.envelope[d], axes[d].order
@@ -103,11 +106,34 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
     if kind == NARROW:
         t = fmin(fmax(-0.75, position(axis, where)), 0.75)
         where = coordinate(run, worker, cell, d, axis, t)[0]
-    if kind in (NARROW, ALIGNED) and _leaves_room(run, cell, d, axis, where):
+    if kind in (NARROW, ALIGNED) and _leaves_room(run, lineage_of(run.batch, region), d, axis, where):
         axis.cut, finding.mended = where, kind == ALIGNED
     elif kind == NOISE:
         finding.mended = 1
     return kind
+
+
+@kernel
+def trouble_spot(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> float:
+    """Where to cut a smooth axis that needs too many nodes, or NaN if doubles cannot.
+
+    A nearby pole slows a rule least when it faces an end, so the cut goes to the centre of the
+    worst line's fourth differences.
+    """
+    slot, finding = slot_of(worker, s), finding_of(worker, d)
+    region = slot.region
+    axis, cell = axes_of(run.batch, region)[d], lineage_of(run.batch, region).cell
+    size, moment, total = size_for(run, slot.size, axis.order), 0.0, 0.0
+    g = worker.values[finding.component][0] + line_of(worker, s, finding.line).start
+    for j in range(2, LINE_POINTS[size] - 2):
+        weight = abs(g[j - 2] + g[j + 2] - 4.0 * (g[j - 1] + g[j + 1]) + 6.0 * g[j])
+        moment, total = moment + weight * run.line_nodes[size][0][j], total + weight
+    t = moment / total
+    if not axis.power and abs(t) > 0.1:
+        cut = coordinate(run, worker, cell, d, axis, fmin(fmax(-0.6, t), 0.6))[0]
+        if _leaves_room(run, lineage_of(run.batch, region), d, axis, cut):
+            return cut
+    return middle(run, worker, s, d, False)
 
 
 @kernel
@@ -137,15 +163,15 @@ def middle(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, jitter: boo
         growth = 16.0 if run.searching else 8.0 * share
         reach = fmin(growth, math.sqrt((far - axis.anchor) / (near - axis.anchor)))
         cut = axis.anchor + (near - axis.anchor) * reach
-    fits = lineage.depth < _DEEPEST and _leaves_room(run, lineage.cell, d, axis, cut)
-    return cut if fits else math.nan
+    return cut if _leaves_room(run, lineage, d, axis, cut) else math.nan
 
 
 @kernel
-def _leaves_room(run: AdaptiveRun, cell: int, d: int, axis: Axis, cut: float) -> bool:
+def _leaves_room(run: AdaptiveRun, lineage: Lineage, d: int, axis: Axis, cut: float) -> bool:
     # The limits themselves are doubles in either precision.
     grain = fmax(
-        resolution(run, cell, d, cut), 2.0**-52 * abs(cut) * (run.limbs - 1) / _LEAST_WIDTH
+        resolution(run, lineage.cell, d, cut), 2.0**-52 * abs(cut) * (run.limbs - 1) / _LEAST_WIDTH
     )
     least = fmax(_LEAST_WIDTH * grain, NARROWEST)
-    return axis.lower + least <= cut <= axis.upper - least and abs(cut) < 1e-9 / NARROWEST
+    inside = axis.lower + least <= cut <= axis.upper - least
+    return inside and abs(cut) < 1e-9 / NARROWEST and lineage.depth < _DEEPEST

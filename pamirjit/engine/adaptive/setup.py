@@ -53,7 +53,7 @@ _ORDERS = [
     Orders(3, 3, 2),
 ]
 # From these dimensions on a run starts with tables, whose cost grows as a power of the dimension.
-_BOX_TABLES_FROM, _SIMPLEX_TABLES_FROM = 9, 4
+_BOX_TABLES_FROM, _SIMPLEX_TABLES_FROM = int(__import__('os').environ.get('TF', 7)), 4
 _LOWEST_T = 3
 # The most nodes in a rule, and the most values that a product rule may hold over all components.
 _MOST_NODES, _MOST_VALUES = 2**20, 2**22

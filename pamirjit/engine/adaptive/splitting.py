@@ -53,7 +53,8 @@ def _follow_plan(child: Lineage, axis: Axis, k: int) -> int:
     if not math.isnan(axis.cut):
         side = 1.0 if k & 1 else -1.0
         child.depth -= math.log2(0.5 - 0.5 * side * position(axis, axis.cut))
-        axis.halvings += 1.0
+        axis.halvings += 1
+        axis.jitters += axis.jitters >= 0
         if k & 1:
             axis.lower_power = 0.0
             narrow(axis, axis.cut, axis.upper)

@@ -6,13 +6,14 @@ lies between: terms of high total degree, and edges that follow no axis.
 
 import math
 
-from pamirjit.engine.adaptive.axes import place, unfold
+from pamirjit.engine.adaptive.axes import place, place_plainly, unfold
 from pamirjit.engine.adaptive.fields import (
     JACOBIAN,
     LINE_POINTS,
     LONGEST,
     AdaptiveRun,
     AdaptiveWorker,
+    Axis,
     X,
     axes_of,
     lineage_of,
@@ -44,6 +45,7 @@ from pamirjit.native.vectors import WIDTH, copy, fill, lane_sum, leading, load, 
 # Columns of `worker.sums`: four double-doubles, then these.
 _MASS, _CHORD_ERROR, _ROUGH = range(8, 11)
 SUM_COLUMNS = 11
+_SEEN = 0.03
 
 
 @step
@@ -94,6 +96,13 @@ def _sample(
         for limb in range(run.limbs):
             volume = run.cells.volumes[lineage.cell][run.limbs + limb]
             fill(jacobian[limb], math.ldexp(volume, -int(lineage.depth)), count)
+    elif _is_plain(run, axes):
+        volume = 1.0
+        reserve(run, worker, count)
+        for d in range(run.dim):
+            place_plainly(axes[d], table.nodes[d][0] + start, count, worker.points[d][0])
+            volume *= axes[d].upper - axes[d].lower
+        fill(jacobian[0], volume, count)
     else:
         reserve(run, worker, count)
         for d in range(run.dim):
@@ -108,6 +117,14 @@ def _sample(
     flush(run, worker)
     for c in range(run.components):
         multiply(run, worker.values[c], worker.values[c], jacobian, count)
+
+
+@kernel
+def _is_plain(run: AdaptiveRun, axes: Axis) -> bool:
+    plain = run.limbs == 1 and not run.collapsed
+    for d in range(run.dim):
+        plain &= axes[d].power == 0.0 and axes[d].skew == 0.0
+    return plain
 
 
 @kernel
@@ -156,6 +173,7 @@ def _read_chord(
         slack = 16.0 * (bounds[m - 4] + noise)
         sliver = sliver_error(worker.row[COEFFICIENTS][0] + m, largest, slack, bounds)
         sums[_CHORD_ERROR] += sliver * share * run.dim
+        sums[_ROUGH] += sliver > 0.0
 
 
 @kernel
@@ -170,6 +188,7 @@ def _conclude(run: AdaptiveRun, worker: AdaptiveWorker, s: int, table: Table, c:
         sums_of(run.batch, slot.region)[c],
         run.epsilon * table.amplification * sums[_MASS],
     )
+    chords = sums[_CHORD_ERROR]
     close_pair(run, sums)
     first = fmax(_difference(sums, 0) - rounding, 0.0)
     out.value, out.value_low, out.mass = sums[0], sums[1], fmax(sums[_MASS], abs(sums[0]))
@@ -181,13 +200,18 @@ def _conclude(run: AdaptiveRun, worker: AdaptiveWorker, s: int, table: Table, c:
         close_pair(run, sums + 4)
         second = fmax(_difference(sums, 1) - rounding, 0.0)
         third = fmax(_difference(sums, 2) - rounding, 0.0)
-        # One difference can be small by chance, so the one before it is carried forward too.
-        ratio = fmin(1.0, fmax(first / second, second / third)) if second else float(first > 0.0)
-        # Another rule would amplify rounding less, so that part is not a floor.
-        out.error = 2.0 * fmax(first, ratio * second) + 0.25 * rounding
+        # One difference can be small by chance, so the one before it is carried forward too. They
+        # are the error of the next lower degree, and only a steady, steep fall earns a discount.
+        ratio = fmin(1.0, fmax(first / second, second / third)) if second else 1.0 * (first > 0.0)
+        error = 2.0 * fmax(first, ratio * second) * fmin(1.0, 3.0 * ratio)
+        # Chords overstate what the rows can see as well, and are there for what they cannot.
+        chords = fmax(_SEEN * chords, chords - fmax(first, second) / _SEEN)
         if sums[_ROUGH]:
-            ratio, out.error = 1.0, SAFETY * fmax(first, fmax(second, third))
+            error, chords = SAFETY * fmax(first, fmax(second, third)), sums[_CHORD_ERROR]
+        # Another rule would amplify rounding less, so that part is not a floor.
+        out.error = error + 0.25 * rounding
         if out.error > 2.0 * rounding:
-            slot.ratio = fmax(slot.ratio, ratio)
-    out.error = fmin(HUGE, out.error + sums[_CHORD_ERROR])
+            trend = math.sqrt(fmax(first, 0.1 * second) / fmax(third, second))
+            slot.ratio = fmax(slot.ratio, 1.0 if sums[_ROUGH] else fmin(1.0, trend))
+    out.error = fmin(HUGE, out.error + chords)
     worker.tails[s][c][PEAK] = 64.0 * out.mass / table.count

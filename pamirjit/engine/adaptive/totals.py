@@ -38,7 +38,8 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
     for d in range(0 if run.vertices else run.dim):
         axis = axes_of(run.pool, region)[d]
         axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
-        axis.anchor = axis.power = axis.skew = axis.halvings = 0.0
+        axis.anchor = axis.power = axis.skew = 0.0
+        axis.halvings, axis.jitters = 0, -1
         axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
         axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
         if math.isinf(axis.lower) or math.isinf(axis.upper):
@@ -80,7 +81,7 @@ def _compare(run: AdaptiveRun, parent: int, first: int, last: int) -> None:
             change, error = two_sum(change, child.value)
             low, claimed = low + error + child.value_low, claimed + child.floor
         if not run.own_rule:
-            claimed += before.error + 2.0 * before.scatter
+            claimed += before.error + run.dim * before.scatter
         if abs(change + low) > 2.0 * claimed:
             for i in range(first, last):
                 child = sums_of(run.batch, i)[c]
