@@ -11,8 +11,10 @@ from pamirjit.native.machine import bits_of, fma
 from pamirjit.native.structs import Ints
 
 # Digit 0 counts 2^-_BIAS. The range holds the square of every double.
-DIGITS = 140
+DIGITS = 144
 _BIAS = 2272
+# Nearly all digits are zero, and are passed over this many at a time.
+_BLOCK = 8
 _MASK = 2**32 - 1
 # Carrying at this size leaves room to add the accumulators of 2^14 ranks.
 _CROWDED = 48
@@ -71,13 +73,15 @@ def add_product(
 def _carry(digits: Ints) -> int:
     """Bring every digit into [-2^31, 2^31), a form that is unique. Return the top one's place."""
     top, carry = 0, 0
-    for at in range(DIGITS):
-        if digits[at] | carry:
+    for first in range(0, DIGITS, _BLOCK):
+        occupied = carry
+        for at in range(_BLOCK):
+            occupied |= digits[first + at]
+        for at in range(first, first + _BLOCK if occupied else first):
             value = digits[at] + carry
             carry = (value + 2**31) >> 32
             digits[at] = value - (carry << 32)
-            if digits[at]:
-                top = at
+            top = at if digits[at] else top
     return top
 
 
@@ -86,7 +90,7 @@ def _leading(digits: Ints) -> tuple[float, float, int]:
     """The sum as (high + low) * 2^exponent, from its top five digits."""
     top = _carry(digits)
     high, low = 0.0, 0.0
-    for at in range(max(top - 4, 0), top + 1):
+    for at in range(max(top - 4, 0), top + 1 if digits[top] else 0):
         high, error = two_sum(high * 2.0**-32, float(digits[at]))
         low = low * 2.0**-32 + error
     high, low = two_sum(high, low)

@@ -74,7 +74,8 @@ def _obstacle(run: Run, parent: Head, count: int, cost: float) -> int:
     """What, if anything, keeps `count` more children out of a batch that costs `cost` so far."""
     if count == 0 or cost + float(count) * parent.cost > run.allowance:
         return state.FINISHED
-    if max(parent.level + 1, run.level) >= run.level_capacity:
+    # One row is kept spare, for the level that is opened before the next deal.
+    if max(parent.level + 1, run.level) + 1 >= run.level_capacity:
         return state.NEED_LEVELS
     if parent.rule >= 0 and not table_of(run, parent.rule).ready:
         run.wanted = parent.rule

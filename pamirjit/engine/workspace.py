@@ -13,11 +13,9 @@ from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import Regions, Run, Table, Worker
 from pamirjit.native.jit import Step
 from pamirjit.native.structs import words
+from pamirjit.native.vectors import WIDTH, aligned
 from pamirjit.rules import Rule
 
-# Past the end of a buffer, for vector stores and for the integrand's lanes. It is an odd number of
-# cache lines, so that the rows of a buffer do not compete for the same ones.
-PADDING = 72
 _FIRST_POOL = 2048
 _FIRST_LEVELS = 16
 _BATCH_BYTES = 2**23
@@ -40,9 +38,17 @@ class Dimensions(NamedTuple):
     batched: bool  # whether each call of the integrand is costly
 
 
+def padded(length: int) -> int:
+    """A row's length with room for vector stores and the integrand's lanes to run over.
+
+    It is an odd number of cache lines, so that the rows of a buffer do not compete for the same.
+    """
+    return WIDTH * ((length // WIDTH + 6) | 1)
+
+
 def limbed(rows: int, limbs: int, length: int) -> np.ndarray:
     """An array [row, limb, point] in which all the low rows follow all the high ones."""
-    return np.empty((limbs, rows, length + PADDING)).transpose(1, 0, 2)
+    return aligned((limbs, rows, padded(length))).transpose(1, 0, 2)
 
 
 @lru_cache(maxsize=32)
@@ -228,6 +234,6 @@ class Workspace:
 
 
 def _padded(array: np.ndarray) -> np.ndarray:
-    out = np.zeros((*array.shape[:-1], array.shape[-1] + PADDING))
-    out[..., : array.shape[-1]] = array
+    out = aligned((*array.shape[:-1], padded(array.shape[-1])))
+    out[..., : array.shape[-1]], out[..., array.shape[-1] :] = array, 0.0
     return out

@@ -4,10 +4,12 @@ The width is the same on every CPU, and so is the order of every sum. Loads and 
 the last element that matters, so every buffer has padding.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Annotated, Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model
@@ -19,6 +21,14 @@ from pamirjit.native.structs import Floats, type_as
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """An empty array that starts on a cache line, so that whole vectors do not straddle two."""
+    size = math.prod(shape)
+    spare = np.empty(size + WIDTH)
+    start = -spare.ctypes.data // 8 % WIDTH
+    return spare[start : start + size].reshape(shape)
 
 
 class _VectorType(types.Type):
@@ -88,6 +98,11 @@ def splat(x: float) -> Vector:
 
 @primitive(lambda builder: _VECTOR([float(i) for i in range(WIDTH)]))
 def lane_numbers() -> Vector:
+    raise NotImplementedError
+
+
+@primitive(lambda builder: _VECTOR([1.0, -1.0] * (WIDTH // 2)))
+def alternating() -> Vector:
     raise NotImplementedError
 
 

@@ -15,6 +15,7 @@ from pamirjit.engine.adaptive.fields import (
     MAX_ORDER,
     PROBES,
 )
+from pamirjit.native.vectors import aligned
 from pamirjit.rules.gauss import chebyshev_lobatto, gauss_legendre
 
 _ORDERS = MAX_ORDER + 1
@@ -46,12 +47,13 @@ def constants(limbs: int) -> Constants:
         ends[n, 2, 1, n - 1] = 1 / weights[-1]
         ends[n, :, 0, :n] = ends[n, :, 1, n - 1 :: -1]
     line_nodes = np.zeros((len(LINE_POINTS), limbs, LONGEST))
-    transforms = np.zeros((len(LINE_POINTS), LINE_POINTS[-1], limbs, LONGEST))
+    transforms = aligned((len(LINE_POINTS), LINE_POINTS[-1] // 2, limbs, LONGEST))
+    transforms[:] = 0.0
     with localcontext(prec=_DIGITS):
         for size, m in enumerate(LINE_POINTS):
             nodes, transform = _line(m, limbs)
             line_nodes[size, :, : m + PROBES] = _limbs(nodes, limbs)
-            transforms[size, :m, :, : m + PROBES] = _limbs(transform, limbs).transpose(2, 0, 1)
+            transforms[size, : m // 2, :, : m + PROBES] = _limbs(transform, limbs).transpose(2, 0, 1)
     return Constants(gauss, nulls, ends, line_nodes, transforms)
 
 
@@ -84,15 +86,17 @@ def _constant(values: object, limbs: int) -> np.ndarray:
 
 
 def _line(m: int, limbs: int) -> tuple[np.ndarray, np.ndarray]:
-    """A line's nodes and probes, and the matrix from its samples to coefficients and probes."""
+    """A line's nodes and probes, and the matrix of `spectrum.expand` for the lower half."""
     nodes, transform = (_numbers(array[:limbs]) for array in chebyshev_lobatto(m))
     reach = _constant([1 - 2 * INSETS[0]], limbs)
-    probes = _constant([side * (1 - 2 * inset) for side in (-1, 1) for inset in INSETS[1:]], limbs)
+    probes = _constant([side * (1 - 2 * inset) for inset in INSETS[1:] for side in (-1, 1)], limbs)
     chebyshev = [probes / probes, probes / reach]
     while len(chebyshev) < m:
         chebyshev.append(2 * chebyshev[1] * chebyshev[-1] - chebyshev[-2])
     at_probes = (np.array(chebyshev)[:, :, None] * transform[:, None]).sum(axis=0)
-    return np.concatenate([nodes * reach, probes]), np.concatenate([transform, at_probes])
+    lower, upper = at_probes[::2], at_probes[1::2]
+    at_probes[::2], at_probes[1::2] = (upper + lower) / 2, (upper - lower) / 2
+    return np.concatenate([nodes * reach, probes]), np.concatenate([transform, at_probes])[:, : m // 2]
 
 
 def chord_nodes(dim: int, simplex: bool, limbs: int) -> np.ndarray:

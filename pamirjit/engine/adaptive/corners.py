@@ -65,9 +65,14 @@ def read_corners(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> No
     slot = slot_of(worker, s)
     axes, probes = axes_of(run.batch, slot.region), worker.values[c][0] + slot.corners
     best, hole = 0, -1
+    jacobians = worker.layers[0]
+    jacobians[0] = 1.0
+    for d in range(run.dim):
+        ends = worker.cornered[s * run.dim + d][JACOBIAN][0]
+        for k in range(1 << d):
+            jacobians[k], jacobians[k + (1 << d)] = jacobians[k] * ends[0], jacobians[k] * ends[1]
     for k in range(1 << run.dim):
-        for d in range(run.dim):
-            probes[k] *= worker.cornered[s * run.dim + d][JACOBIAN][0][(k >> d) & 1]
+        probes[k] *= jacobians[k]
         if not math.isfinite(probes[k]):
             hole = k
         elif not abs(probes[k]) <= abs(probes[best]):
@@ -94,13 +99,19 @@ def corner_error(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int, exten
     """
     slot, count = slot_of(worker, s), 1 << run.dim
     axes, probes = axes_of(run.batch, slot.region), worker.values[c][0] + slot.corners
-    full, reduced = _extrapolate(run, worker, s, c, FULL), _extrapolate(run, worker, s, c, REDUCED)
+    full = _extrapolate(run, worker, s, c, FULL)
     weight, peak = corner_weight(run, axes), worker.tails[s][c][PEAK]
-    doubt = largest = error = 0.0
+    worst = doubt = largest = error = 0.0
     for k in range(count):
-        doubt, largest = fmax(doubt, abs(full[k] - reduced[k])), fmax(largest, abs(full[k]))
-    allowed = 4.0 * doubt + 16.0 * worker.tails[s][c][UNFITTED]
+        worst, largest = fmax(worst, abs(probes[k] - full[k])), fmax(largest, abs(full[k]))
+    allowed = 16.0 * worker.tails[s][c][UNFITTED]
     allowed += 64.0 * EPSILON * count * (largest + peak * slot.size)
+    if worst <= allowed:
+        return 0.0
+    reduced = _extrapolate(run, worker, s, c, REDUCED)
+    for k in range(count):
+        doubt = fmax(doubt, abs(full[k] - reduced[k]))
+    allowed += 4.0 * doubt
     for k in range(count):
         miss = abs(probes[k] - full[k])
         if allowed < miss < math.inf:

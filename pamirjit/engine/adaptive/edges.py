@@ -30,7 +30,7 @@ from pamirjit.native.vectors import fill
 BROAD = 0  # nothing narrow
 NARROW = 1  # something narrow but smooth, or at a face
 ALIGNED = 2  # an edge across the axis
-OBLIQUE = 3  # a bounded edge that follows no axis
+OBLIQUE = 3  # an edge that follows no axis
 NOISE = 4
 
 # Each zoom narrows the bracket 31/4 times, so the last reaches 1e-19 of the width.
@@ -48,7 +48,8 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
     region, finding = slot_of(worker, s).region, finding_of(worker, d)
     lineage, axis = lineage_of(run.batch, region), spare_axis(worker)
     cell, base = lineage.cell, position_of(worker, s, finding.line) + run.dim
-    x, previous, early, where, axis.skew = worker.placement[X][0], 0.0, 0.0, math.nan, 0.0
+    x, where, axis.skew = worker.placement[X][0], math.nan, 0.0
+    previous = early_signal = early_size = 0.0
     at_lower = at_upper = at_face = True
     spread = 0
     for depth in range(_ZOOMS):
@@ -76,16 +77,28 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
                 return BROAD, where
             return (NARROW if smooth or at_face else ALIGNED), where
         where, previous = x[at + 2], signal * scale
-        early = previous if depth == 2 else early
+        if depth == 2:
+            early_signal, early_size = previous, size * scale
         lower, upper = x[at], x[at + 4]
         at_lower, at_upper = at_lower and at == 0, at_upper and at + 5 == SCAN
         at_face = at_lower or at_upper
         if depth == _SHARP and not _repeats(run, worker, s, d, signal):
-            return (OBLIQUE if previous < 8.0 * early and not at_face else BROAD), where
+            lineage.coherent = fmax(lineage.coherent, _coherence(previous / early_signal, size * scale / early_size))
+            return (BROAD if at_face else OBLIQUE), where
         narrow(axis, lower, upper)
     if at_face:
         return NARROW, where
     return ALIGNED, 0.0 if axis.lower <= 0.0 <= axis.upper else where
+
+
+@kernel
+def _coherence(signal_growth: float, size_growth: float) -> float:
+    """The share of an oblique edge's errors that has one sign, from how three zooms enlarged it.
+
+    Samples mostly miss the crest of a singular edge, so its errors lean one way: somewhat for a
+    logarithm, and wholly for a power.
+    """
+    return 1.0 if signal_growth > 4.0 and size_growth > 4.0 else 0.1 if size_growth > 1.2 else 0.0
 
 
 @kernel

@@ -153,7 +153,7 @@ def _conclude_box(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     limit = fmin(1.0, total / 8.0) / run.dim
     oblique = diagnose(run, worker, s, limit) or (lineage.oblique > 0 and found)
     lineage.oblique = lineage.oblique + 1 if oblique else 0
-    lineage.witnessed, axes, coherent = slot.kept_witness, axes_of(run.batch, slot.region), 0.0
+    lineage.witnessed, axes, coherent = slot.kept_witness, axes_of(run.batch, slot.region), lineage.coherent
     for d in range(run.dim if oblique else 0):
         if finding_of(worker, d).rough:
             axes[d].jitters = max(axes[d].jitters, 0)

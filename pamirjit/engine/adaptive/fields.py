@@ -2,7 +2,7 @@
 
 from pamirjit.engine.state import Head, Regions, Run, Worker
 from pamirjit.native.jit import kernel
-from pamirjit.native.structs import Floats, Floats2, Floats3, Floats4, Ints, Ints2, Struct, struct
+from pamirjit.native.structs import Floats, Floats2, Floats3, Floats4, Ints2, Struct, struct
 
 PRODUCT = -1  # in place of a table's index: the product Gauss rule
 MAX_ORDER = 24  # Gauss points on an axis
@@ -38,6 +38,7 @@ class Lineage(Head):
     depth: float  # halvings of its volume since the seed
     raised: int  # generations since the last split
     oblique: int  # generations along a sharp edge that follows no axis
+    coherent: float  # the least share of that edge's errors that must add up plainly
     stalled: int  # generations in which the integral of |f| hardly shrank with the volume
     noise: float  # measured noise in the integrand, relative to its size
     witnessed: int  # whether the axes hold a point at which the integrand was out of line
@@ -170,7 +171,6 @@ class AdaptiveWorker(Worker):
     row: Floats3  # [scratch row, limb, point]
     layers: Floats2  # scratch for extrapolating to the corners
     sums: Floats2  # [component]: a table's sums
-    sequence: Ints  # 0, 1, 2, ...
     digits: Ints2  # [counts or index, axis]
 
 

@@ -73,9 +73,14 @@ def queue_grid(
                 copy(row + length, row, min(length, block - length))
                 length *= 2
         stride *= counts[d]
+    standing = 0
     while True:
         at = reserve(run, worker, block)
-        for d in range(run.dim):
+        # Once the blocks start at the front of the queue, their inner axes are already in place.
+        first_stale = inner if at < standing else 0
+        if at == standing and not run.collapsed:
+            standing += block
+        for d in range(first_stale, run.dim):
             for limb in range(run.limbs):
                 if d < inner:
                     copy(worker.points[d][limb] + at, worker.pattern[d][limb], block)

@@ -28,8 +28,9 @@ from pamirjit.engine.adaptive.tabulated import SUM_COLUMNS, apply_table
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import EPSILON
 from pamirjit.engine.subdivision import BOX, SYMMETRIC
-from pamirjit.engine.workspace import PADDING, Dimensions, Workspace, limbed
+from pamirjit.engine.workspace import Dimensions, Workspace, limbed, padded
 from pamirjit.native.structs import words
+from pamirjit.native.vectors import aligned
 from pamirjit.rules import Rule
 from pamirjit.rules.embedded import HIGHEST_T, embedded, embedded_count
 
@@ -148,19 +149,19 @@ class AdaptiveSpace(Workspace):
         slots = worker.slot_count = _SLOTS * room // _GROUP + 1
         worker.slots = np.empty((slots, words(Slot)))
         worker.placed, worker.lined, worker.cornered = (
-            np.empty((slots * dim, 2, limbs, length)) for length in (MAX_ORDER, LONGEST, 8)
+            aligned((slots * dim, 2, limbs, length)) for length in (MAX_ORDER, LONGEST, 8)
         )
         worker.lines = np.empty((slots, dim * MOST_LINES + 1, words(Line) + 2 * dim))
         worker.tails = np.empty((slots, components, 2 + TAIL_COLUMNS * dim))
         worker.scales = np.empty((slots, components))
-        worker.findings, worker.envelope = np.empty((dim, words(Finding))), np.empty((dim, LONGEST))
+        worker.findings, worker.envelope = np.empty((dim, words(Finding))), aligned((dim, LONGEST))
         worker.spot, worker.spare = np.empty((3, dim)), np.empty(words(Axis))
         worker.nodes = np.zeros((limbs, LONGEST))
         worker.placement, worker.pattern = limbed(2, limbs, SEGMENT), limbed(dim, limbs, SEGMENT)
         worker.row = limbed(max(dim + 1, 4), limbs, SEGMENT)
-        worker.layers = np.empty((4, largest + PADDING))
+        worker.layers = aligned((4, padded(largest)))
         worker.sums = np.empty((components, SUM_COLUMNS))
-        worker.sequence, worker.digits = np.arange(LONGEST), np.empty((2, dim), np.int64)
+        worker.digits = np.empty((2, dim), np.int64)
         return worker
 
 

@@ -13,11 +13,10 @@ from pamirjit.engine.adaptive.fields import (
     AdaptiveRun,
     AdaptiveWorker,
 )
-from pamirjit.engine.tables import combine
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import call, fmax
-from pamirjit.native.structs import Floats, Floats2
-from pamirjit.native.vectors import WIDTH, load, store
+from pamirjit.native.structs import Floats, Floats2, Floats3
+from pamirjit.native.vectors import WIDTH, alternating, lane_max, larger, load, magnitude, muladd, splat, store
 
 # Rows of `worker.row`.
 SAMPLES, COEFFICIENTS, BOUNDS = range(3)
@@ -59,13 +58,35 @@ def expand(run: AdaptiveRun, worker: AdaptiveWorker, size: int) -> float:
     if run.limbs == 2:
         call(run.extended.expand, run, worker, size)
     else:
-        combine(coefficients, m + PROBES, 0.0, run.transforms[size], worker.sequence, samples, m)
-        store(coefficients + m, load(samples + m) - load(coefficients + m))
-    bound = largest = 0.0
+        _transform(run.transforms[size], samples, m, coefficients)
+        for k in range(m, m + PROBES, 2):
+            even, odd = coefficients[k], coefficients[k + 1]
+            coefficients[k], coefficients[k + 1] = samples[k] - even + odd, samples[k + 1] - even - odd
+    bound, largest = 0.0, splat(0.0)
     for k in range(m - 1, -1, -1):
         bound = bounds[k] = fmax(bound, abs(coefficients[k]))
-        largest = fmax(largest, abs(samples[k]))
-    return largest
+    for j in range(0, m, WIDTH):
+        largest = larger(largest, magnitude(load(samples + j)))
+    return lane_max(largest)
+
+
+@kernel
+def _transform(matrix: Floats3, samples: Floats, m: int, out: Floats) -> None:
+    """The coefficients, then the even and the odd part of the polynomial at each probe.
+
+    Mirrored samples have the same weights but for the sign in odd columns, so they share a row.
+    """
+    signs = alternating()
+    for k in range(0, m + PROBES, 4 * WIDTH):
+        a = b = c = d = splat(0.0)
+        for j in range(m // 2):
+            row, pair = matrix[j][0] + k, muladd(signs, splat(samples[m - 1 - j]), splat(samples[j]))
+            a, b = muladd(pair, load(row), a), muladd(pair, load(row + WIDTH), b)
+            c, d = muladd(pair, load(row + 2 * WIDTH), c), muladd(pair, load(row + 3 * WIDTH), d)
+        store(out + k, a)
+        store(out + (k + WIDTH), b)
+        store(out + (k + 2 * WIDTH), c)
+        store(out + (k + 3 * WIDTH), d)
 
 
 @kernel
@@ -92,15 +113,15 @@ def sliver_error(misses: Floats, largest: float, slack: float, grains: Floats) -
     (1 - cos x) / x^2, and may grow as the inverse square of the distance.
     """
     error = 0.0
-    for side in range(0, PROBES, PROBES // 2):
+    for side in range(2):
         first = abs(misses[side])
         cancels = slack < first < 1e-6 * largest
         for k in range(PROBES // 2):
-            allowed = slack + grains[side + k]
+            allowed = slack + grains[side + 2 * k]
             if cancels:
                 allowed += 30.0 * first * (INSETS[1] / INSETS[k + 1]) ** 2
-            if allowed < abs(misses[side + k]) < math.inf:
-                error += abs(misses[side + k]) * INSETS[k]
+            if allowed < abs(misses[side + 2 * k]) < math.inf:
+                error += abs(misses[side + 2 * k]) * INSETS[k]
     return error
 
 

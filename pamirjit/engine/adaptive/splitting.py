@@ -28,6 +28,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.level, child.state, child.bin, child.spent = run.level, RESTING, 0, 0
     child.table, child.depth, child.noise = parent.rule, parent.depth, parent.noise
     child.oblique, child.stalled, child.witnessed = parent.oblique, parent.stalled, parent.witnessed
+    child.coherent = parent.coherent if parent.oblique else 0.0
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
     if run.vertices and parent.level:
         subdivide(run, shape, child.first, run.batch.shape[i])

@@ -30,7 +30,7 @@ _STRIDE = 256.0
 @step
 def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
-    lineage.rule, lineage.depth, lineage.noise = run.first_rule, 0.0, 0.0
+    lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.first_rule, 0.0, 0.0, 0.0
     lineage.raised = lineage.oblique = lineage.stalled = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
     if run.vertices:

@@ -154,10 +154,13 @@ def expand(run: AdaptiveRun, worker: AdaptiveWorker, size: int) -> int:
     m, samples, out = LINE_POINTS[size], worker.row[SAMPLES], worker.row[COEFFICIENTS]
     for k in range(m + PROBES):
         put(out, k, (0.0, 0.0))
-    for j in range(m):
-        row, sample = run.transforms[size][j], get(samples, j)
-        for k in range(m + PROBES):
-            put(out, k, plus(get(out, k), times(get(row, k), sample)))
-    for k in range(m, m + PROBES):
-        put(out, k, minus(get(samples, k), get(out, k)))
+    for j in range(m // 2):
+        row, lower, upper = run.transforms[size][j], get(samples, j), get(samples, m - 1 - j)
+        for k in range(0, m + PROBES, 2):
+            put(out, k, plus(get(out, k), times(get(row, k), plus(lower, upper))))
+            put(out, k + 1, plus(get(out, k + 1), times(get(row, k + 1), minus(lower, upper))))
+    for k in range(m, m + PROBES, 2):
+        even, odd = get(out, k), get(out, k + 1)
+        put(out, k, minus(get(samples, k), minus(even, odd)))
+        put(out, k + 1, minus(get(samples, k + 1), plus(even, odd)))
     return 0
