@@ -2,7 +2,7 @@
 
 import math
 
-from pamirjit.engine.adaptive.fields import JACOBIAN, AdaptiveRun, AdaptiveWorker, Axis, X
+from pamirjit.engine.adaptive.fields import INSETS, JACOBIAN, AdaptiveRun, AdaptiveWorker, Axis, X
 from pamirjit.engine.queue import reserve
 from pamirjit.engine.state import EPSILON
 from pamirjit.engine.subdivision import NARROWEST
@@ -26,7 +26,8 @@ from pamirjit.native.vectors import (
 
 TINY = 1e-300
 # Substituted nodes keep this many units of resolution from their face.
-CLEARANCE = 16.0
+CLEARANCE = 64.0
+_QUIET = 2.0**-26
 
 
 @kernel
@@ -64,7 +65,7 @@ def place(
         store(x + j, smaller(larger(where_less(load(t + j), zero, rising, falling), low), high))
         store(jacobian + j, width * (one - skew * (above - below)))
     if axis.power:
-        _substitute(axis, resolution(run, cell, d, axis.anchor), x, jacobian, count)
+        _substitute(axis, resolution(run, cell, d, axis.anchor), t, out, count)
     if run.collapsed:
         factor = splat(run.cells.volumes[cell][0] if d == 0 else 1.0)
         for j in range(0, count, WIDTH):
@@ -99,21 +100,26 @@ def span(axis: Axis) -> tuple[float, float]:
 
 
 @kernel
-def _substitute(axis: Axis, grain: float, x: Floats, jacobian: Floats, count: int) -> None:
+def _substitute(axis: Axis, grain: float, t: Floats, out: Floats3, count: int) -> None:
     """x = anchor + u^power, in place of u.
 
-    The Jacobian is taken at x as it was rounded, so that it cancels a singularity exactly.
+    Beside a face that is not at zero, rounding makes the integrand noisy, so only probes go near.
+    Where that or rounding moves a node, the Jacobian takes its value back along the power law.
     """
+    x, jacobian, nearest = out[X][0], out[JACOBIAN][0], CLEARANCE * grain
+    quiet = fmax(nearest, fmin(_QUIET * (axis.upper - axis.lower), grain / _QUIET))
     side, power = (1.0 if axis.anchor <= axis.lower else -1.0), axis.power
     low = axis.lower + EPSILON * abs(axis.lower) if axis.lower > -math.inf else -1.0 / NARROWEST
     high = axis.upper - EPSILON * abs(axis.upper) if axis.upper < math.inf else 1.0 / NARROWEST
     for j in range(count):
         u = x[j]
         distance = u * u if power == 2.0 else 1.0 / u if power == -1.0 else u**power
-        x[j] = fmin(fmax(axis.anchor + side * fmax(distance, CLEARANCE * grain), low), high)
+        least = quiet if abs(t[j]) < 1.0 - INSETS[0] else nearest
+        x[j] = fmin(fmax(axis.anchor + side * fmax(distance, least), low), high)
         actual = abs(x[j] - axis.anchor)
         if actual != distance:
-            u = actual ** (1.0 / power)
+            moved = actual ** (1.0 / power)
+            u = moved * (moved / u) ** (power * (1.0 + axis.alpha) - 1.0) if power > 0.0 else moved
         jacobian[j] *= abs(power) * actual / u
 
 

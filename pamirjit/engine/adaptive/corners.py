@@ -74,7 +74,7 @@ def read_corners(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> No
     for k in range(1 << run.dim):
         probes[k] *= jacobians[k]
         if not math.isfinite(probes[k]):
-            hole = k
+            hole = k if math.isnan(probes[k]) else hole
         elif not abs(probes[k]) <= abs(probes[best]):
             best = k
     weighted = abs(probes[best]) * corner_weight(run, axes)

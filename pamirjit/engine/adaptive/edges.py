@@ -62,7 +62,9 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         scale = ((SCAN - 1) / 4.0) ** depth
         at, signal, mean, size = _steepest(g)
         grain = resolution(run, cell, d, x[at + 2])
-        noise = 32.0 * (EPSILON * size + abs(g[at + 4] - g[at]) * grain / (x[at + 4] - x[at]))
+        before, after = g[at] - g[max(at - 1, 0)], g[min(at + 5, SCAN - 1)] - g[at + 4]
+        slope = 4.0 * fmax(abs(before), abs(after)) / (x[at + 4] - x[at])
+        noise = 32.0 * (EPSILON * size + slope * grain)
         last = x[SCAN - 1] - x[0] < (SCAN - 1) * grain
         if depth > _SHARP and (last or signal == math.inf):
             return (NARROW, where) if at_face else (ALIGNED, _pinpoint(g, x))

@@ -103,14 +103,15 @@ def _read_line(
         values = worker.values[c][0] + (slot.start + line.node)
         tail, score = line_tail(values, stride, n, run.nulls[n])
         # The lines' errors are taken to be in proportion to their tails.
+        shown = bounds[n - 2] + noise + _SLACK * EPSILON * largest
         share = fmin(4.0, tails[TAIL_SUM] * line.weight / tail) if tail else 1.0
-        if tail > line.weight * line.jacobian * 4.0 * (bounds[n - 2] + noise) and not slot.holed:
+        if tail > line.weight * line.jacobian * 4.0 * shown and not slot.holed:
             plateau += SAFETY * tail / (line.weight * line.jacobian)
             _witness_node(run, worker, s, which, c, stride)
         if score < _REPRESENTATIVE * tails[TAIL_SCORE]:
             mass = sums_of(run.batch, slot.region)[c].mass
             unseen = tails[TAIL_SUM] * math.sqrt(tails[TAIL_SUM] / mass)
-            unseen *= tails[TAIL_SUM] > _SLACK * n * run.epsilon * mass
+            unseen *= tails[TAIL_SUM] > _SLACK * n * EPSILON * mass
     worker.tails[s][c][UNFITTED] += bounds[n] * line.jacobian / slot.lines
     share *= line.jacobian
     seen = SAFETY * bounds[2 * n]
@@ -144,10 +145,16 @@ def _spectrum(
     largest = expand(run, worker, size)
     t = position_of(worker, s, which)
     if not math.isfinite(worker.row[COEFFICIENTS][0][0]):
-        clear(samples[run.limbs - 1], m * (run.limbs - 1))
-        move(worker.spot[1], t, run.dim)
-        worker.spot[1][d] = run.line_nodes[size][0][max(clear(samples[0], m), 0)]
-        vet(run, worker, slot.region, c, worker.spot[1])
+        raw, hole = worker.values[c][0] + line.start, -1
+        for j in range(m):
+            hole = j if math.isnan(raw[j]) else hole
+        # Lines go nearer to a pole than nodes do, and infinity there may be mere rounding.
+        if hole >= 0 and which < run.dim * slot.lines:
+            move(worker.spot[1], t, run.dim)
+            worker.spot[1][d] = run.line_nodes[size][0][hole]
+            vet(run, worker, slot.region, c, worker.spot[1])
+        for limb in range(run.limbs):
+            clear(samples[limb], m)
         largest = expand(run, worker, size)
     if note_spike(run, worker, s, c, largest * line.jacobian / (_NARROWER * slot.size), t):
         for j in range(m):
@@ -171,8 +178,6 @@ def _rounding(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, m: int) 
             distance = magnitude(load(x + j) - splat(axis.anchor))
             store(grains + j, magnitude(load(samples + j)) * splat(2.0 * grain) / distance)
             total += load(grains + j) if j < m else splat(0.0)
-        # The probes are compared with a polynomial that has the noise of the outermost samples.
-        store(grains + m, splat(_SLACK) * load(grains + m))
         return lane_sum(total) * 2.0 / m
     fill(grains + m, 0.0, PROBES)
     if axis.power:

@@ -16,6 +16,7 @@ from pamirjit.engine.adaptive.fields import (
     sums_of,
 )
 from pamirjit.engine.adaptive.holes import ISOLATED, clear, condemn, vet
+from pamirjit.engine.adaptive.hunting import hunt
 from pamirjit.engine.adaptive.lines import queue_lines
 from pamirjit.engine.adaptive.planning import next_simplex_rule, plan, price
 from pamirjit.engine.adaptive.product import PEAK, UNFITTED, node_position, queue_product, weigh
@@ -183,7 +184,9 @@ def _look_between(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> bool:
         if lineage.table == PRODUCT and 2.0 * worker.tails[s][c][PEAK] > sums[c].mass:
             _note_peak(run, worker, s, c)
     hidden, extent, found = 0.0, 0.0, False
-    if slot.spike and run.thorough:
+    if lineage.hunt and not slot.spike:
+        hunt(run, worker, s)
+    if slot.spike and (run.thorough or lineage.hunt):
         hidden, extent = climb(run, worker, s)
     for c in range(run.components):
         error = worker.sums[c][0] / slot.size
@@ -231,6 +234,7 @@ def _finish(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     """Allow for a pole that holds more than the samples show, and for a region that is stuck."""
     region = slot_of(worker, s).region
     lineage, sums = lineage_of(run.batch, region), sums_of(run.batch, region)
+    lineage.hunt = 0
     parent, before = lineage_of(run.pool, lineage.parent), sums_of(run.pool, lineage.parent)
     if lineage.depth > parent.depth:
         kept, stalls = 2.0 ** (_STALLING * (parent.depth - lineage.depth)), False

@@ -12,8 +12,8 @@ from pamirjit.native.structs import Floats
 from pamirjit.native.vectors import fill
 
 FACE_EVALUATIONS = 6
-# Higher powers would push nodes below the least double or, beside a face that is not at zero,
-# to within rounding of the face.
+# Higher powers would push nodes below the least double. Beside a face that is not at zero they
+# leave much of the axis to the power law, which only an exponent known exactly can bear.
 _HIGHEST_POWER, _HIGHEST_ROUNDED = 12.0, 4.0
 # Values below this may have lost digits on the way, inside the integrand.
 _UNDERFLOWING = 1e-280
@@ -22,8 +22,8 @@ _UNDERFLOWING = 1e-280
 @kernel
 def face_power(
     run: AdaptiveRun, worker: AdaptiveWorker, cell: int, base: Floats, d: int, c: int, side: float
-) -> float:
-    """The power for the lower (side -1) or upper face of the spare axis; 0 if it needs no new one.
+) -> tuple[float, float]:
+    """The power and alpha for the lower (side -1) or upper face of the spare axis; 0 for no change.
 
     With g ~ distance^alpha, the substitution distance = u^power leaves u^(power (1 + alpha) - 1).
     """
@@ -39,7 +39,7 @@ def face_power(
         reach = fmin(axis.upper - axis.lower, abs(face - axis.anchor) if axis.power else math.inf)
         step = min(int(math.log2(fmin(2.0**60, reach / grain)) - 14.0) // 8, 4)
     if step < 1:
-        return 0.0
+        return 0.0, 0.0
     fill(worker.nodes[run.limbs - 1], 0.0, FACE_EVALUATIONS)
     for k in range(FACE_EVALUATIONS):
         worker.nodes[0][k] = side * (1.0 - 2.0 / (1 << (step * (k + 3))))
@@ -51,14 +51,26 @@ def face_power(
     alpha = outer if math.isnan(inner) and outer > 1.1 else inner
     regular = alpha > 0.5 and abs(alpha - math.floor(alpha + 0.5)) < 0.005
     if regular or abs(g[0]) < _UNDERFLOWING or not (abs(outer - alpha) < 0.2 and -0.999 < alpha < 4.0):
-        return 0.0
-    highest = _HIGHEST_POWER if grain <= TINY else _HIGHEST_ROUNDED
-    power = fmin(_best_power(alpha, abs(outer - alpha) < 0.004), highest)
+        return 0.0, 0.0
+    pure = abs(outer - alpha) < 0.004
+    alpha, exact = _recognise(alpha - (outer - alpha) / (1 << 3 * step)) if pure else (alpha, False)
+    highest = _HIGHEST_POWER if grain <= TINY or exact else _HIGHEST_ROUNDED
+    power = fmin(_best_power(alpha, pure, highest), highest)
     if run.limbs == 2:
         power = float(math.ceil(power))
-    if power < 1.1 * current and (power > 0.9 * current or abs(outer - alpha) >= 0.004):
-        return 0.0
-    return -power if math.isinf(face) else power
+    if power < 1.1 * current and (power > 0.9 * current or not pure):
+        return 0.0, 0.0
+    return -power if math.isinf(face) else power, alpha
+
+
+@kernel
+def _recognise(alpha: float) -> tuple[float, bool]:
+    """The simple fraction that a measured exponent is, if it is one; and whether it is."""
+    for parts, slack in ((12.0, 1e-4), (200.0, 1e-5)):
+        nearest = math.floor(parts * alpha + 0.5) / parts
+        if abs(alpha - nearest) < slack:
+            return nearest, nearest != 0.0
+    return alpha, False
 
 
 @kernel
@@ -71,13 +83,13 @@ def _exponent(g: Floats, step: int) -> float:
 
 
 @kernel
-def _best_power(alpha: float, pure: bool) -> float:
+def _best_power(alpha: float, pure: bool, highest: float) -> float:
     """The least power that makes a pure exponent a whole number, or any other one large."""
-    if abs(12.0 * alpha - math.floor(12.0 * alpha + 0.5)) < 1e-3:
-        alpha = math.floor(12.0 * alpha + 0.5) / 12.0
     if not pure or alpha == 0.0:
         return fmax(float(math.ceil(5.0 / (1.0 + alpha))), 2.0)
     for power in range(2, 5):
         if abs(power * alpha - math.floor(power * alpha + 0.5)) < 1e-9:
             return float(power)
-    return math.ceil(3.0 * (1.0 + alpha)) / (1.0 + alpha)
+    # A fractional power roughens the regular part of g, the less so the higher it is.
+    whole = min(math.ceil(3.0 * (1.0 + alpha)), math.floor(highest * (1.0 + alpha)))
+    return max(whole, 1) / (1.0 + alpha)

@@ -41,6 +41,7 @@ class Lineage(Head):
     coherent: float  # the least share of that edge's errors that must add up plainly
     stalled: int  # generations in which the integral of |f| hardly shrank with the volume
     noise: float  # measured noise in the integrand, relative to its size
+    hunt: int  # points that its child may try, in search of one that is not zero
     witnessed: int  # whether the axes hold a point at which the integrand was out of line
 
 
@@ -52,6 +53,7 @@ class Axis(Struct):
     upper: float
     anchor: float
     power: float  # 0 for none; negative for an infinite range
+    alpha: float  # the exponent of the singularity at the anchor
     skew: float  # moves the nodes off points at which the integrand is not finite
     order: int
     halvings: int
@@ -62,6 +64,8 @@ class Axis(Struct):
     cut: float  # NaN for none
     lower_power: float  # for the child at the lower face, if not 0
     upper_power: float
+    lower_alpha: float
+    upper_alpha: float
 
 
 @struct
@@ -140,7 +144,7 @@ class AdaptiveRun(Run):
     rough_order: int
     largest: int  # the most nodes in a product rule
     search_budget: float
-    searching: int  # whether every sample so far is zero
+    searching: int  # whether this level hunts for a value that is not zero
     seed_count: int
     epsilon: float
     gauss: Floats4  # [order, nodes or weights, limb, node]

@@ -11,7 +11,7 @@ from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fetch_add, fmax, fmin
 from pamirjit.native.structs import Floats
 
-GOLDEN = 0.6180339887498949
+_PRIMES = (2.0, 3.0, 7.0, 11.0, 13.0, 19.0, 23.0, 29.0, 31.0, 41.0, 43.0, 53.0)
 # How far the neighbours of a bad point are from it, in t.
 _NEIGHBOUR = 2.0**-17
 # Steps back from infinity, each halving the distance, and what counts as having died away.
@@ -22,9 +22,16 @@ HOLE_EVALUATIONS = _RETREATS + 3
 
 
 @kernel
+def stride_of(d: int) -> float:
+    """The fraction of a square root, unrelated to those of the other coordinates."""
+    root = math.sqrt(_PRIMES[d % len(_PRIMES)] + d // len(_PRIMES) * math.pi)
+    return root - math.floor(root)
+
+
+@kernel
 def scattered(i: int, d: int) -> float:
     """Coordinate d, in (0, 1), of point i of an even sequence that favours no plane."""
-    share = 0.5 + (i + 1) * math.sqrt(2.0 + d * (d + 2.0) + (GOLDEN if d & 1 else 0.0))
+    share = 0.5 + (i + 1) * stride_of(d)
     return share - math.floor(share)
 
 

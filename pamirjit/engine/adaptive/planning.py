@@ -34,6 +34,8 @@ _COMPARABLE = 0.2
 # Every axis that an oblique edge crosses is cut this often first: regions that share their nodes
 # along an axis also share the sign of its error.
 _JITTERS = 2
+# An axis along which the integrand looks linear counts as cut this many times more.
+_FLAT = 4
 # Cuts of every kind: the children of one region are sampled in one batch.
 _MOST_CUTS = 10
 # Halving an axis lowers the order that it needs by about this factor.
@@ -43,6 +45,8 @@ _GROWTH = 128.0
 # A table whose error falls more slowly than this from degree to degree is not raised.
 _SLOW = 0.7
 _MOST_RAISED = 3
+# After this many refinements without a cut a region is cut, so that no plan can go round for ever.
+_MOST_STEPS = 10
 # A table's lines miss the worst places, so a product rule ends up this much larger than they say.
 _MISJUDGED = 4.0
 
@@ -71,6 +75,8 @@ def plan(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float, limit: 
         # Precision on the other axes is wasted while a halved one is far from its own.
         lax = halved * (0.02 if lineage.oblique or run.dim > 2 else 1e-5) / run.dim
         changed |= _choose_orders(run, worker, s, fmax(limit, lax))
+    if lineage.raised > _MOST_STEPS and not _cuts(run, axes):
+        mended = changed = False
     blind = slot.loose > 0.25 * total or (lineage.rule != PRODUCT and not raised and not halved)
     if run.split_all or (not mended and (blind or not changed)):
         most = run.dim if run.split_all else _MOST_HALVED
@@ -157,14 +163,18 @@ def _halve_longest(run: AdaptiveRun, worker: AdaptiveWorker, s: int, most: int) 
     """Bring the cuts up to `most`, on the axes that have had the fewest. Say if there are any."""
     slot = slot_of(worker, s)
     axes, lineage = axes_of(run.batch, slot.region), lineage_of(run.batch, slot.region)
-    cuts = _cuts(run, axes)
+    cuts, varied = _cuts(run, axes), False
+    for d in range(run.dim if run.dim > _MOST_HALVED else 0):
+        varied |= finding_of(worker, d).need >= 2.0
     while cuts < most:
-        chosen, where = -1, math.nan
+        chosen, where, least = -1, math.nan, 1 << 62
         for d in range(run.dim):
-            if math.isnan(axes[d].cut) and (chosen < 0 or axes[d].halvings < axes[chosen].halvings):
+            flat = varied and finding_of(worker, d).need < 2.0
+            wanted = math.isnan(axes[d].cut) and not (flat and cuts and not run.split_all)
+            if wanted and axes[d].halvings + _FLAT * flat < least:
                 cut = middle(run, worker, s, d, lineage.oblique > 0 or slot.holed > 0)
                 if not math.isnan(cut):
-                    chosen, where = d, cut
+                    chosen, where, least = d, cut, axes[d].halvings + _FLAT * flat
         if chosen < 0:
             break
         axes[chosen].cut = where
@@ -210,7 +220,7 @@ def _choose_orders(run: AdaptiveRun, worker: AdaptiveWorker, s: int, limit: floa
             order = math.ceil(need if math.isnan(axis.cut) else _HALVED_ORDER * need)
         # Lines differ from one look to the next, so orders that could fall again might cycle.
         least = axis.order if lineage.raised and product and _cuts(run, axes) == 0 else 0
-        least = max(least, run.rough_order if lineage.oblique or slot.loose else run.least_order)
+        least = max(least, run.rough_order if lineage.oblique else run.least_order)
         axis.next_order = min(max(order, least), MAX_ORDER)
         rises |= axis.next_order > axis.order
     return rises

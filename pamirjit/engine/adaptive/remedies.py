@@ -83,9 +83,9 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
         run.batch.shape[region] + d * _AXIS,
     )
     move(worker.spare, stored, _AXIS)
-    axis.lower_power = face_power(run, worker, cell, base, d, finding.component, -1.0)
+    axis.lower_power, axis.lower_alpha = face_power(run, worker, cell, base, d, finding.component, -1.0)
     move(worker.spare, stored, _AXIS)
-    axis.upper_power = face_power(run, worker, cell, base, d, finding.component, 1.0)
+    axis.upper_power, axis.upper_alpha = face_power(run, worker, cell, base, d, finding.component, 1.0)
     if axis.lower_power or axis.upper_power:
         # An axis holds one substitution, so two singular ends need an axis each.
         kept = axis.power < 0.0 or (axis.power > 0.0 and axis.anchor in (axis.lower, axis.upper))
@@ -160,8 +160,7 @@ def middle(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, jitter: boo
         cut = axis.anchor + side * cut**axis.power
     elif axis.power < 0.0:
         near, far = (axis.lower, axis.upper) if side > 0.0 else (axis.upper, axis.lower)
-        growth = 16.0 if run.searching else 8.0 * share
-        reach = fmin(growth, math.sqrt((far - axis.anchor) / (near - axis.anchor)))
+        reach = fmin(8.0 * share, math.sqrt((far - axis.anchor) / (near - axis.anchor)))
         cut = axis.anchor + (near - axis.anchor) * reach
     return cut if _leaves_room(run, lineage, d, axis, cut) else math.nan
 

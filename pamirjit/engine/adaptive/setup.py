@@ -143,7 +143,7 @@ class AdaptiveSpace(Workspace):
         dim, _, components, _, limbs, _ = self.sizes
         largest = 0 if self.run.own_rule else self.run.largest
         room = max(self.chunk, min(_GROUP, _MOST_VALUES // components))
-        checks = (dim * MOST_LINES + 2) * LONGEST + min(2**dim, largest) + _OVERREAD
+        checks = (dim * MOST_LINES + 2) * LONGEST + min(2**dim, largest) + _OVERREAD + self.chunk
         worker = super().new_worker(max(room, largest) + checks)
         worker.room = room
         slots = worker.slot_count = _SLOTS * room // _GROUP + 1
@@ -156,7 +156,7 @@ class AdaptiveSpace(Workspace):
         worker.scales = np.empty((slots, components))
         worker.findings, worker.envelope = np.empty((dim, words(Finding))), aligned((dim, LONGEST))
         worker.spot, worker.spare = np.empty((3, dim)), np.empty(words(Axis))
-        worker.nodes = np.zeros((limbs, LONGEST))
+        worker.nodes = limbed(1, limbs, SEGMENT)[0]
         worker.placement, worker.pattern = limbed(2, limbs, SEGMENT), limbed(dim, limbs, SEGMENT)
         worker.row = limbed(max(dim + 1, 4), limbs, SEGMENT)
         worker.layers = aligned((4, padded(largest)))

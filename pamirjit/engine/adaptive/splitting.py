@@ -29,6 +29,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.table, child.depth, child.noise = parent.rule, parent.depth, parent.noise
     child.oblique, child.stalled, child.witnessed = parent.oblique, parent.stalled, parent.witnessed
     child.coherent = parent.coherent if parent.oblique else 0.0
+    child.hunt = parent.hunt
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
     if run.vertices and parent.level:
         subdivide(run, shape, child.first, run.batch.shape[i])
@@ -65,15 +66,15 @@ def _follow_plan(child: Lineage, axis: Axis, k: int) -> int:
         child.witnessed &= axis.lower <= axis.witness <= axis.upper
         k >>= 1
     if axis.lower_power:
-        _substitute(axis, axis.lower, axis.lower_power)
+        _substitute(axis, axis.lower, axis.lower_power, axis.lower_alpha)
     elif axis.upper_power:
-        _substitute(axis, axis.upper, axis.upper_power)
+        _substitute(axis, axis.upper, axis.upper_power, axis.upper_alpha)
     axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
     return k
 
 
 @kernel
-def _substitute(axis: Axis, face: float, power: float) -> None:
-    axis.power = power
+def _substitute(axis: Axis, face: float, power: float, alpha: float) -> None:
+    axis.power, axis.alpha = power, alpha
     if power > 0.0:
         axis.anchor = face

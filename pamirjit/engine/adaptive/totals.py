@@ -9,6 +9,8 @@ from pamirjit.engine.adaptive.fields import (
     GOAL,
     QUANTITIES,
     AdaptiveRun,
+    Axis,
+    Lineage,
     axes_of,
     lineage_of,
     sums_of,
@@ -31,14 +33,14 @@ _STRIDE = 256.0
 def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
     lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.first_rule, 0.0, 0.0, 0.0
-    lineage.raised = lineage.oblique = lineage.stalled = 0
+    lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
     if run.vertices:
         move(run.pool.shape[region], limits, run.pool.shape_words)
     for d in range(0 if run.vertices else run.dim):
         axis = axes_of(run.pool, region)[d]
         axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
-        axis.anchor = axis.power = axis.skew = 0.0
+        axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
         axis.halvings, axis.jitters = 0, -1
         axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
         axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
@@ -128,13 +130,19 @@ def review(run: AdaptiveRun, decide: int) -> int:
                 0.0 if done else fmax(goal, reducible / _STRIDE) / math.sqrt(run.parts)
             )
     if decide:
-        growth = 1 << min(run.dim, run.dim if run.split_all or run.vertices else 3)
-        run.searching = blank and run.tally[state.NFEV] * float(growth) < run.search_budget
+        # Regions given by vertices are searched by splitting them all.
+        growth = 2.0**run.dim if run.vertices else 2.0
+        run.searching = blank and growth * run.tally[state.NFEV] < _search_budget(run)
         if finished and not run.searching:
             run.status = Status.CONVERGED if met else Status.ROUNDOFF
         else:
             _rank(run)
     return 0
+
+
+@kernel
+def _search_budget(run: AdaptiveRun) -> float:
+    return fmin(run.search_budget, 0.5 * run.max_eval)
 
 
 @kernel
@@ -153,9 +161,20 @@ def _read(run: AdaptiveRun, c: int) -> tuple[float, float, float]:
 @kernel
 def _rank(run: AdaptiveRun) -> None:
     for i in range(run.pool.count):
-        head = head_of(run.pool, i)
-        if head.state == RESTING:
-            head.bin = TOP if run.searching else bin_of(key_of(run, i, AIM))
+        lineage = lineage_of(run.pool, i)
+        if lineage.state == RESTING:
+            lineage.bin = TOP if run.searching else bin_of(key_of(run, i, AIM))
+            if run.searching and not run.vertices:
+                _plan_hunt(run, lineage, axes_of(run.pool, i))
+
+
+@kernel
+def _plan_hunt(run: AdaptiveRun, lineage: Lineage, axes: Axis) -> None:
+    for d in range(run.dim):
+        axes[d].cut = math.nan
+    price(run, lineage, axes)
+    lineage.hunt = int(_search_budget(run) / run.tally[state.OPEN])
+    lineage.cost += lineage.hunt
 
 
 @kernel
