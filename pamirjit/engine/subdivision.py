@@ -9,8 +9,8 @@ from pamirjit.native.machine import call, fmax
 from pamirjit.native.structs import Floats
 
 BOX, SYMMETRIC, RECURSIVE = range(3)
-# Below this width the rounding of a coordinate is no longer relative.
-NARROWEST = 1e-290
+# A narrower region beside zero would have nodes among the subnormal numbers.
+NARROWEST = 1e-250
 
 
 @kernel

@@ -83,11 +83,23 @@ add("rsqrt-xyz", "face", lambda x: 1 / np.sqrt(np.prod(1 - x)), CUBE, 8.0)
 add("log-xyz", "face", lambda x: np.log(np.prod(x)), CUBE, -3.0)
 add("log-product", "face", lambda x: np.prod(np.log(x)), CUBE, -1.0)
 add("1/r", "corner", lambda x: 1 / np.sqrt(np.sum(x * x)), SQUARE, 2 * math.asinh(1))
-add("1/r-centred", "corner", lambda x: 1 / np.sqrt(np.sum(x * x)), Box.centered(2), 8 * math.asinh(1))
+add(
+    "1/r-centred",
+    "corner",
+    lambda x: 1 / np.sqrt(np.sum(x * x)),
+    Box.centered(2),
+    8 * math.asinh(1),
+)
 add("1/(1-xy)", "corner", lambda x: 1 / (1 - np.prod(x)), SQUARE, pi**2 / 6)
 add("1/(1-xyz)", "corner", lambda x: 1 / (1 - np.prod(x)), CUBE, float(mpmath.zeta(3)))
 add("(x+y)^-1.5", "corner", lambda x: np.sum(x) ** -1.5, SQUARE, 8 - 4 * sqrt(2))
-add("1/r-cube", "corner", lambda x: 1 / np.sqrt(np.sum(x * x)), CUBE, 1.5 * log(2 + sqrt(3)) - pi / 4)
+add(
+    "1/r-cube",
+    "corner",
+    lambda x: 1 / np.sqrt(np.sum(x * x)),
+    CUBE,
+    1.5 * log(2 + sqrt(3)) - pi / 4,
+)
 add(
     "watson",
     "corner",
@@ -122,7 +134,14 @@ add("chebyshev-log", "oblique hard", chebyshev_log, Box.centered(2), -0.25, rtol
 add("|x-y|", "oblique", lambda x: abs(x[0] - x[1]), SQUARE, 1 / 3, rtol=1e-7)
 add("x<y", "oblique", lambda x: 1.0 if x[0] < x[1] else 0.0, SQUARE, 0.5, rtol=1e-5)
 add("max-xyz", "oblique", lambda x: np.max(x), CUBE, 0.75, rtol=1e-5)
-add("nearly-aligned", "oblique", lambda x: 1.0 * (x[0] < 0.3 + 1e-3 * x[1]), SQUARE, 0.3005, rtol=1e-6)
+add(
+    "nearly-aligned",
+    "oblique",
+    lambda x: 1.0 * (x[0] < 0.3 + 1e-3 * x[1]),
+    SQUARE,
+    0.3005,
+    rtol=1e-6,
+)
 
 
 def clipped(x, size):
@@ -172,7 +191,9 @@ def bell(x, centre, width):
 
 for dim, width in [(1, 1e-5), (2, 1e-3), (2, 1e-4), (3, 2e-3), (5, 1e-2)]:
     args = np.array([0.31, 0.62, 0.83, 0.44, 0.55][:dim]), width
-    add(f"needle-{dim}-{width}", "search", bell, Box.unit(dim), 1.0, args=args, rtol=1e-6, atol=1e-9)
+    add(
+        f"needle-{dim}-{width}", "search", bell, Box.unit(dim), 1.0, args=args, rtol=1e-6, atol=1e-9
+    )
 add("wide-box", "search", bell, Box([-1e4] * 2, [1e4] * 2), 1.0, args=(np.zeros(2), 1.0))
 add("beside-cut", "search", bell, SQUARE, 1.0, args=(np.array([0.503, 0.248]), 1e-3))
 add(
@@ -184,14 +205,32 @@ add(
     rtol=1.5e-8,
 )
 add("two-needles", "search", lambda x: bell(x, 0.2, 4e-3) + bell(x, 0.77, 4e-3), SQUARE, 2.0)
-add("pinned", "search", lambda x: 1 + bell(x, 0.3, 1e-7), SQUARE, 2.0, points=[[0.3] * 2], rtol=1e-6)
-add("small-disc", "search", lambda x: 1.0 * (np.sum((x - 0.3) ** 2) < 1e-5), SQUARE, pi * 1e-5, rtol=1e-3)
-add("lorentz", "peak", lambda x: 1e-8 / (1e-16 + (x[0] - 0.3) ** 2), LINE, pi - 1e-8 / 0.21, rtol=1e-6)
+add(
+    "pinned", "search", lambda x: 1 + bell(x, 0.3, 1e-7), SQUARE, 2.0, points=[[0.3] * 2], rtol=1e-6
+)
+add(
+    "small-disc",
+    "search",
+    lambda x: 1.0 * (np.sum((x - 0.3) ** 2) < 1e-5),
+    SQUARE,
+    pi * 1e-5,
+    rtol=1e-3,
+)
+add(
+    "lorentz",
+    "peak",
+    lambda x: 1e-8 / (1e-16 + (x[0] - 0.3) ** 2),
+    LINE,
+    pi - 1e-8 / 0.21,
+    rtol=1e-6,
+)
 
 add("sinc", "hole", lambda x: np.sin(x[0]) / x[0], Box(-1, 1), 2 * float(mpmath.si(1)))
 for dim in (3, 7, 10):
     exact = (2 * float(mpmath.si(1))) ** dim
-    add(f"sinc-{dim}", "hole", lambda x: np.prod(np.sin(x) / x), Box.centered(dim), exact, rtol=1e-5)
+    add(
+        f"sinc-{dim}", "hole", lambda x: np.prod(np.sin(x) / x), Box.centered(dim), exact, rtol=1e-5
+    )
 add(
     "divided-difference",
     "hole",
@@ -207,8 +246,21 @@ add(
     float(mpmath.si(1) + mpmath.cos(1) - 1),
     rtol=1e-10,
 )
-add("noisy", "noise floor", lambda x: (1e7 + math.sin(x[0])) - 1e7, LINE, 1 - math.cos(1), rtol=1e-13)
-add("far-box", "noise", lambda x: math.cos(x[0]), Box(1e6, 1e6 + 1), math.sin(1e6 + 1) - math.sin(1e6))
+add(
+    "noisy",
+    "noise floor",
+    lambda x: (1e7 + math.sin(x[0])) - 1e7,
+    LINE,
+    1 - math.cos(1),
+    rtol=1e-13,
+)
+add(
+    "far-box",
+    "noise",
+    lambda x: math.cos(x[0]),
+    Box(1e6, 1e6 + 1),
+    math.sin(1e6 + 1) - math.sin(1e6),
+)
 add("wave", "oscillatory", lambda x: math.cos(2000 * x[0]), LINE, math.sin(2000) / 2000)
 add("waves", "oscillatory", lambda x: np.prod(np.cos(80 * x)), SQUARE, (math.sin(80) / 80) ** 2)
 add("zero", "floor", lambda x: math.sin(x[0]), Box(0, 2 * pi), 0.0)
@@ -217,10 +269,23 @@ add("zero-jump", "floor", lambda x: np.sign(x[0] - 0.5) * (1 + x[1]), SQUARE, 0.
 add("tiny", "scale", lambda x: math.sin(x[0]) / 1e200, LINE, (1 - math.cos(1)) / 1e200)
 add("huge", "scale", lambda x: 1e200 * abs(x[0] - x[1]), SQUARE, 1e200 / 3, rtol=1e-5)
 add("tight", "scale", lambda x: exp(np.sum(x)), CUBE, (e - 1) ** 3, rtol=1e-14)
-add("null-rule", "polynomial", lambda x: x[0] ** 8 - 999 / 665 * x[0] ** 6, Box.centered(2), -17344 / 41895)
+add(
+    "null-rule",
+    "polynomial",
+    lambda x: x[0] ** 8 - 999 / 665 * x[0] ** 6,
+    Box.centered(2),
+    -17344 / 41895,
+)
 for dim in (4, 8, 10):
     exact = 2.0**dim * (1 + 3.0**-dim)
-    add(f"blind-{dim}", "polynomial", lambda x: 1 + np.prod(x * x), Box.centered(dim), exact, rtol=1e-6)
+    add(
+        f"blind-{dim}",
+        "polynomial",
+        lambda x: 1 + np.prod(x * x),
+        Box.centered(dim),
+        exact,
+        rtol=1e-6,
+    )
 
 HALF, WHOLE, PLANE = Box(0, inf), Box(-inf, inf), Box([-inf] * 2, [inf] * 2)
 for beta in (1.1, 1.5, 2.0, 3.7):
@@ -230,19 +295,36 @@ for centre in (0.0, 40.0, -1000.0, 1e5):
 add("far-2d", "infinite", bell, PLANE, 1.0, args=(np.array([100.0, -300.0]), 1.0))
 add("broad", "infinite", bell, WHOLE, 1.0, args=(np.array([3.0]), 1e9))
 add("slim", "infinite", bell, HALF, 0.5, args=(np.array([0.0]), 1e-9))
-add("gauss-4d", "infinite", bell, Box([-inf] * 4, [inf] * 4), 1.0, args=(np.full(4, 0.3), 1.0), rtol=1e-6)
+add(
+    "gauss-4d",
+    "infinite",
+    bell,
+    Box([-inf] * 4, [inf] * 4),
+    1.0,
+    args=(np.full(4, 0.3), 1.0),
+    rtol=1e-6,
+)
 add("lower-tail", "infinite", bell, Box(-inf, 0), (1 - erf(1)) / 2, args=(np.ones(1), 1.0))
 add("long-start", "infinite", bell, Box(-1e6, inf), 1.0, args=(np.ones(1), 1.0))
-add("reversed", "infinite", lambda x: exp(-x[0] ** 2), Box(inf, 0), -sqrt(pi) / 2)
+add("reversed", "infinite", lambda x: exp(-(x[0] ** 2)), Box(inf, 0), -sqrt(pi) / 2)
 add("gamma", "infinite face", lambda x: exp(-x[0]) / sqrt(x[0]), HALF, sqrt(pi))
 add("both-ends", "infinite face", lambda x: 1 / ((1 + x[0]) * sqrt(x[0])), HALF, pi)
 add("log-tail", "infinite", lambda x: log(x[0]) / x[0] ** 2, Box(1, inf), 1.0)
 add("planck", "infinite", lambda x: x[0] ** 3 / (np.exp(x[0]) - 1), HALF, pi**4 / 15)
-add("logistic", "infinite", lambda x: np.exp(x[0]) / (1 + np.exp(x[0])) ** 2, WHOLE, 1.0, rtol=1e-12)
+add(
+    "logistic", "infinite", lambda x: np.exp(x[0]) / (1 + np.exp(x[0])) ** 2, WHOLE, 1.0, rtol=1e-12
+)
 add("damped", "infinite", lambda x: exp(-x[0]) * math.cos(5 * x[0]), HALF, 1 / 26)
 add("student-2d", "infinite", lambda x: (1 + np.sum(x * x)) ** -1.5, PLANE, 2 * pi)
 add("dirichlet-sinc", "infinite hard", lambda x: np.sin(x[0]) / x[0], HALF, pi / 2)
-add("cosine-tail", "infinite", lambda x: math.cos(x[0]) / (1 + x[0] ** 2), HALF, pi / 2 / e, rtol=1e-4)
+add(
+    "cosine-tail",
+    "infinite",
+    lambda x: math.cos(x[0]) / (1 + x[0] ** 2),
+    HALF,
+    pi / 2 / e,
+    rtol=1e-4,
+)
 
 
 def correlated(x):
@@ -254,7 +336,14 @@ def correlated(x):
 add("far-correlated", "infinite", correlated, PLANE, 1.0, rtol=1.49e-8, atol=1.49e-8)
 
 for dim in (6, 9, 12, 15):
-    add(f"exp-{dim}", "many", lambda x: exp(np.sum(x) / 2), Box.unit(dim), (2 * sqrt(e) - 2) ** dim, rtol=1e-6)
+    add(
+        f"exp-{dim}",
+        "many",
+        lambda x: exp(np.sum(x) / 2),
+        Box.unit(dim),
+        (2 * sqrt(e) - 2) ** dim,
+        rtol=1e-6,
+    )
 add("kink-12", "many", lambda x: abs(x[3] - 0.3) + np.sum(x), Box.unit(12), 6.29, rtol=1e-6)
 add("face-10", "many", lambda x: np.sum(x) / sqrt(x[0]), Box.unit(10), 9 + 2 / 3, rtol=1e-6)
 add("peak-10", "many", lambda x: bell(x[:2], 0.4, 0.05) * (1 + x[9]), Box.unit(10), 1.5, rtol=1e-6)
@@ -268,7 +357,13 @@ def dirichlet(x, alpha):
     return np.prod(x ** alpha[1:]) * (1 - np.sum(x)) ** alpha[0]
 
 
-for alpha in ([-0.5] * 3, [-0.5] * 4, [-0.5] * 6, [0.4, -0.3, -0.5, 1.7], [-0.45, 0.2, 3, -0.1, -0.5]):
+for alpha in (
+    [-0.5] * 3,
+    [-0.5] * 4,
+    [-0.5] * 6,
+    [0.4, -0.3, -0.5, 1.7],
+    [-0.45, 0.2, 3, -0.1, -0.5],
+):
     exact = math.prod(gamma(a + 1) for a in alpha) / gamma(sum(alpha) + len(alpha))
     domain, args = Simplex.standard(len(alpha) - 1), (np.array(alpha),)
     add(f"dirichlet-{alpha}", "simplex face", dirichlet, domain, exact, args=args, rtol=1e-7)
@@ -280,14 +375,46 @@ add(
     2 * pi,
     rtol=1e-6,
 )
-add("simplex-cap", "simplex hidden", lambda x: 1.0 + (x[1] > 0.9), Simplex.standard(4), (1 + 1e-4) / 24, rtol=1e-6)
-add("simplex-1/r", "simplex corner", lambda x: 1 / math.hypot(x[0] - 1, x[1]), Simplex.standard(2), math.asinh(1))
-add("kuhn-product", "simplex", lambda x: np.prod(np.cos(3 * x)), Simplex.kuhn(5), (math.sin(3) / 3) ** 5 / 120)
+add(
+    "simplex-cap",
+    "simplex hidden",
+    lambda x: 1.0 + (x[1] > 0.9),
+    Simplex.standard(4),
+    (1 + 1e-4) / 24,
+    rtol=1e-6,
+)
+add(
+    "simplex-1/r",
+    "simplex corner",
+    lambda x: 1 / math.hypot(x[0] - 1, x[1]),
+    Simplex.standard(2),
+    math.asinh(1),
+)
+add(
+    "kuhn-product",
+    "simplex",
+    lambda x: np.prod(np.cos(3 * x)),
+    Simplex.kuhn(5),
+    (math.sin(3) / 3) ** 5 / 120,
+)
 
 DISC = Iterated([(-1, 1), (lambda x: -sqrt(1 - x[0] ** 2), lambda x: sqrt(1 - x[0] ** 2))])
 add("disc", "iterated", lambda x: x[0] ** 2, DISC, pi / 4, rtol=1e-10)
-add("dome", "iterated face", lambda x: 1 / np.sqrt(1 - x[0] ** 2 - x[1] ** 2), DISC, 2 * pi, rtol=1e-6)
-add("wedge", "iterated infinite", lambda x: exp(-x[0] - 2 * x[1]), Iterated([(0, inf), (lambda x: x[0], inf)]), 1 / 6)
+add(
+    "dome",
+    "iterated face",
+    lambda x: 1 / np.sqrt(1 - x[0] ** 2 - x[1] ** 2),
+    DISC,
+    2 * pi,
+    rtol=1e-6,
+)
+add(
+    "wedge",
+    "iterated infinite",
+    lambda x: exp(-x[0] - 2 * x[1]),
+    Iterated([(0, inf), (lambda x: x[0], inf)]),
+    1 / 6,
+)
 
 add("complex", "components", lambda x: complex(x[0], x[0] ** 2), LINE, 0.5 + 1j / 3)
 add("phase", "components", lambda x: np.exp(9j * np.sum(x)), SQUARE, ((np.exp(9j) - 1) / 9j) ** 2)
@@ -299,7 +426,13 @@ add(
     np.array([5e59, 0.29, 0.0, 2e-40]),
 )
 _RATES = np.linspace(0.5, 40, 2000)
-add("thousands", "components", lambda x: np.exp(-_RATES * np.sum(x)), SQUARE, (np.expm1(-_RATES) / _RATES) ** 2)
+add(
+    "thousands",
+    "components",
+    lambda x: np.exp(-_RATES * np.sum(x)),
+    SQUARE,
+    (np.expm1(-_RATES) / _RATES) ** 2,
+)
 _CENTRES = np.linspace(0.3, 0.7, 9)
 add(
     "separate-peaks",
@@ -316,7 +449,14 @@ def moments(x):
 
 
 _MEAN = (erf(4 / sqrt(2)) + erf(6 / sqrt(2))) / 2 + (exp(-18) - exp(-8)) / sqrt(2 * pi)
-add("zero-part", "components floor", moments, Box([-5] * 2, [5] * 2), np.array([_MEAN * erf(5 / sqrt(2)), 0]), rtol=1e-3)
+add(
+    "zero-part",
+    "components floor",
+    moments,
+    Box([-5] * 2, [5] * 2),
+    np.array([_MEAN * erf(5 / sqrt(2)), 0]),
+    rtol=1e-3,
+)
 
 
 def masked_dirichlet(x):
@@ -328,7 +468,9 @@ def masked_dirichlet(x):
 
 
 _NORM = math.prod(gamma(k) for k in range(2, 9)) / gamma(35)
-add("masked", "oblique hard", masked_dirichlet, Box.unit(6), _NORM * np.arange(2, 9) / 35, rtol=1e-5)
+add(
+    "masked", "oblique hard", masked_dirichlet, Box.unit(6), _NORM * np.arange(2, 9) / 35, rtol=1e-5
+)
 
 for family in problems.GENZ_FAMILIES:
     for dim in (2, 3, 5, 8):

@@ -120,7 +120,7 @@ def _substitute(axis: Axis, grain: float, t: Floats, out: Floats3, count: int) -
         if actual != distance:
             moved = actual ** (1.0 / power)
             u = moved * (moved / u) ** (power * (1.0 + axis.alpha) - 1.0) if power > 0.0 else moved
-        jacobian[j] *= abs(power) * actual / u
+        jacobian[j] = jacobian[j] / u * abs(power) * actual
 
 
 @kernel

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pamirjit.engine.adaptive.fields import (
-    CHORDS,
     CORNER_INSET,
     INSETS,
     LINE_POINTS,
@@ -20,6 +19,7 @@ from pamirjit.rules.gauss import chebyshev_lobatto, gauss_legendre
 
 _ORDERS = MAX_ORDER + 1
 _DIGITS = 45
+_MOST_CHORDS = 12
 _decimals = np.frompyfunc(Decimal, 1, 1)
 
 
@@ -53,7 +53,9 @@ def constants(limbs: int) -> Constants:
         for size, m in enumerate(LINE_POINTS):
             nodes, transform = _line(m, limbs)
             line_nodes[size, :, : m + PROBES] = _limbs(nodes, limbs)
-            transforms[size, : m // 2, :, : m + PROBES] = _limbs(transform, limbs).transpose(2, 0, 1)
+            transforms[size, : m // 2, :, : m + PROBES] = _limbs(transform, limbs).transpose(
+                2, 0, 1
+            )
     return Constants(gauss, nulls, ends, line_nodes, transforms)
 
 
@@ -96,7 +98,13 @@ def _line(m: int, limbs: int) -> tuple[np.ndarray, np.ndarray]:
     at_probes = (np.array(chebyshev)[:, :, None] * transform[:, None]).sum(axis=0)
     lower, upper = at_probes[::2], at_probes[1::2]
     at_probes[::2], at_probes[1::2] = (upper + lower) / 2, (upper - lower) / 2
-    return np.concatenate([nodes * reach, probes]), np.concatenate([transform, at_probes])[:, : m // 2]
+    return np.concatenate([nodes * reach, probes]), np.concatenate([transform, at_probes])[
+        :, : m // 2
+    ]
+
+
+def chord_count(dim: int, simplex: bool) -> int:
+    return dim + 1 if simplex else min(2 * dim - 1, _MOST_CHORDS)
 
 
 def chord_nodes(dim: int, simplex: bool, limbs: int) -> np.ndarray:
@@ -110,7 +118,10 @@ def chord_nodes(dim: int, simplex: bool, limbs: int) -> np.ndarray:
             vertex = np.eye(dim + 1, dtype=int)[:, None]
             nodes = vertex * (1 + t) / 2 + (1 - vertex) * (1 - t) / (2 * dim)
         else:
-            steps = np.sqrt(np.arange(2, dim + 2) + 0.3) * np.arange(1, CHORDS + 1)[:, None] ** 2
+            steps = (
+                np.sqrt(np.arange(2, dim + 2) + 0.3)
+                * np.arange(1, chord_count(dim, False) + 1)[:, None] ** 2
+            )
             directions = 2 * (steps % 1) - 1
             directions /= np.abs(directions).max(axis=1, keepdims=True)
             nodes = _constant(directions, limbs)[:, None] * t

@@ -67,7 +67,8 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         noise = 32.0 * (EPSILON * size + slope * grain)
         last = x[SCAN - 1] - x[0] < (SCAN - 1) * grain
         if depth > _SHARP and (last or signal == math.inf):
-            return (NARROW, where) if at_face else (ALIGNED, _pinpoint(g, x))
+            # In double-double a jump may lie between two doubles, and must be left in sight.
+            return (NARROW if at_face else ALIGNED if run.limbs == 1 else BROAD), _pinpoint(g, x)
         # Noise is everywhere in the bracket, and no smaller in a smaller one.
         spread = spread + 1 if 5.0 * mean > signal and 3.0 * signal * scale > previous else 0
         if depth >= 4 and spread >= 3 and 2.0 * lineage.noise * size < signal < 1e-4 * size:
@@ -85,12 +86,14 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         at_lower, at_upper = at_lower and at == 0, at_upper and at + 5 == SCAN
         at_face = at_lower or at_upper
         if depth == _SHARP and not _repeats(run, worker, s, d, signal):
-            lineage.coherent = fmax(lineage.coherent, _coherence(previous / early_signal, size * scale / early_size))
+            lineage.coherent = fmax(
+                lineage.coherent, _coherence(previous / early_signal, size * scale / early_size)
+            )
             return (BROAD if at_face else OBLIQUE), where
         narrow(axis, lower, upper)
     if at_face:
         return NARROW, where
-    return ALIGNED, 0.0 if axis.lower <= 0.0 <= axis.upper else where
+    return ALIGNED if run.limbs == 1 else BROAD, 0.0 if axis.lower <= 0.0 <= axis.upper else where
 
 
 @kernel

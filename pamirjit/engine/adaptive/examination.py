@@ -107,8 +107,13 @@ def _apply_product(run: AdaptiveRun, worker: AdaptiveWorker, count: int) -> None
 def _weigh_around_holes(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> None:
     slot = slot_of(worker, s)
     sums, values = sums_of(run.batch, slot.region)[c], worker.values[c][0] + slot.start
-    node_position(run, worker, s, max(clear(values, slot.size), 0), worker.spot[1])
-    slot.holed |= vet(run, worker, slot.region, c, worker.spot[1]) == ISOLATED
+    holes, first = clear(values, slot.size)
+    node_position(run, worker, s, first, worker.spot[1])
+    if vet(run, worker, slot.region, c, worker.spot[1]) == ISOLATED:
+        slot.holed = 1
+        # The values are finite but their products with the weights are not.
+        if holes == slot.size:
+            condemn(run, worker, 0)
     total = sums.mass = peak = 0.0
     for j in range(slot.size):
         total, sums.mass, peak = (
@@ -154,7 +159,11 @@ def _conclude_box(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     limit = fmin(1.0, total / 8.0) / run.dim
     oblique = diagnose(run, worker, s, limit) or (lineage.oblique > 0 and found)
     lineage.oblique = lineage.oblique + 1 if oblique else 0
-    lineage.witnessed, axes, coherent = slot.kept_witness, axes_of(run.batch, slot.region), lineage.coherent
+    lineage.witnessed, axes, coherent = (
+        slot.kept_witness,
+        axes_of(run.batch, slot.region),
+        lineage.coherent,
+    )
     for d in range(run.dim if oblique else 0):
         if finding_of(worker, d).rough:
             axes[d].jitters = max(axes[d].jitters, 0)

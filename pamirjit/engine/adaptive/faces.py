@@ -50,7 +50,11 @@ def face_power(
     # Only a high power can sink into rounding between the two.
     alpha = outer if math.isnan(inner) and outer > 1.1 else inner
     regular = alpha > 0.5 and abs(alpha - math.floor(alpha + 0.5)) < 0.005
-    if regular or abs(g[0]) < _UNDERFLOWING or not (abs(outer - alpha) < 0.2 and -0.999 < alpha < 4.0):
+    if (
+        regular
+        or abs(g[0]) < _UNDERFLOWING
+        or not (abs(outer - alpha) < 0.2 and -0.999 < alpha < 4.0)
+    ):
         return 0.0, 0.0
     pure = abs(outer - alpha) < 0.004
     alpha, exact = _recognise(alpha - (outer - alpha) / (1 << 3 * step)) if pure else (alpha, False)

@@ -15,7 +15,6 @@ LONGEST = LINE_POINTS[-1] + PROBES
 INSETS = (2.0**-11, 2.0**-14, 2.0**-19, 2.0**-25, 2.0**-32)
 MOST_LINES = 8  # for each axis
 CORNER_INSET = 2.0**-12
-CHORDS = 16
 
 # The totals, for each component.
 VALUE, ERROR, SCATTER, FLOOR, MASS = range(5)

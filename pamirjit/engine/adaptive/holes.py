@@ -36,13 +36,13 @@ def scattered(i: int, d: int) -> float:
 
 
 @kernel
-def clear(values: Floats, count: int) -> int:
-    """Put zeros for the values that are not finite. Return the place of the first, or -1."""
-    first = -1
+def clear(values: Floats, count: int) -> tuple[int, int]:
+    """Put zeros for the values that are not finite. Return their number and the first's place."""
+    holes = first = 0
     for j in range(count - 1, -1, -1):
         if not math.isfinite(values[j]):
-            values[j], first = 0.0, j
-    return first
+            values[j], holes, first = 0.0, holes + 1, j
+    return holes, first
 
 
 @kernel

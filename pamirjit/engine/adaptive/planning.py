@@ -105,7 +105,9 @@ def _choose_rule(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float)
         steps = max(int(fmin(64.0, math.log(total) / -math.log(fmax(ratio, 1e-3))) + 0.7), 1)
         last = min(table + steps, run.ladder_end - 1)
         higher = min(table + (2 if table == run.ladder else _MOST_RAISED), last)
-        cost = fmin(table_of(run, last).count * (1 + table + steps - last), 3 * table_of(run, higher).count)
+        cost = fmin(
+            table_of(run, last).count * (1 + table + steps - last), 3 * table_of(run, higher).count
+        )
         if size > fmin(run.largest, cost / _MISJUDGED):
             return higher
     if total and size <= run.largest:

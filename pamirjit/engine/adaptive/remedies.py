@@ -34,6 +34,8 @@ _SEARCH_PERIOD = 12
 _LEAST_WIDTH = 256.0
 # The volume, 2^-depth, must stay a normal double.
 _DEEPEST = 950.0
+# Farther out, x^6 would overflow inside the integrand, and a divergent tail could seem to end.
+_FARTHEST = 1e45
 _UNREACHABLE = 1000.0
 
 
@@ -83,9 +85,13 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
         run.batch.shape[region] + d * _AXIS,
     )
     move(worker.spare, stored, _AXIS)
-    axis.lower_power, axis.lower_alpha = face_power(run, worker, cell, base, d, finding.component, -1.0)
+    axis.lower_power, axis.lower_alpha = face_power(
+        run, worker, cell, base, d, finding.component, -1.0
+    )
     move(worker.spare, stored, _AXIS)
-    axis.upper_power, axis.upper_alpha = face_power(run, worker, cell, base, d, finding.component, 1.0)
+    axis.upper_power, axis.upper_alpha = face_power(
+        run, worker, cell, base, d, finding.component, 1.0
+    )
     if axis.lower_power or axis.upper_power:
         # An axis holds one substitution, so two singular ends need an axis each.
         kept = axis.power < 0.0 or (axis.power > 0.0 and axis.anchor in (axis.lower, axis.upper))
@@ -106,7 +112,9 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
     if kind == NARROW:
         t = fmin(fmax(-0.75, position(axis, where)), 0.75)
         where = coordinate(run, worker, cell, d, axis, t)[0]
-    if kind in (NARROW, ALIGNED) and _leaves_room(run, lineage_of(run.batch, region), d, axis, where):
+    if kind in (NARROW, ALIGNED) and _leaves_room(
+        run, lineage_of(run.batch, region), d, axis, where
+    ):
         axis.cut, finding.mended = where, kind == ALIGNED
     elif kind == NOISE:
         finding.mended = 1
@@ -129,7 +137,7 @@ def trouble_spot(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> fl
         weight = abs(g[j - 2] + g[j + 2] - 4.0 * (g[j - 1] + g[j + 1]) + 6.0 * g[j])
         moment, total = moment + weight * run.line_nodes[size][0][j], total + weight
     t = moment / total
-    if not axis.power and abs(t) > 0.1:
+    if not axis.power and abs(t) > 0.1 and not (finding.rough and run.limbs == 2):
         cut = coordinate(run, worker, cell, d, axis, fmin(fmax(-0.6, t), 0.6))[0]
         if _leaves_room(run, lineage_of(run.batch, region), d, axis, cut):
             return cut
@@ -173,4 +181,5 @@ def _leaves_room(run: AdaptiveRun, lineage: Lineage, d: int, axis: Axis, cut: fl
     )
     least = fmax(_LEAST_WIDTH * grain, NARROWEST)
     inside = axis.lower + least <= cut <= axis.upper - least
-    return inside and abs(cut) < 1e-9 / NARROWEST and lineage.depth < _DEEPEST
+    near = axis.power >= 0.0 or abs(cut) < _FARTHEST * fmax(1.0, abs(axis.anchor))
+    return inside and near and lineage.depth < _DEEPEST

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pamirjit.engine.adaptive import examination, totals
-from pamirjit.engine.adaptive.constants import Constants, chord_nodes, constants
+from pamirjit.engine.adaptive.constants import Constants, chord_count, chord_nodes, constants
 from pamirjit.engine.adaptive.fields import (
-    CHORDS,
     LONGEST,
     MAX_ORDER,
     MOST_LINES,
@@ -54,7 +53,7 @@ _ORDERS = [
     Orders(3, 3, 2),
 ]
 # From these dimensions on a run starts with tables, whose cost grows as a power of the dimension.
-_BOX_TABLES_FROM, _SIMPLEX_TABLES_FROM = int(__import__('os').environ.get('TF', 7)), 4
+_BOX_TABLES_FROM, _SIMPLEX_TABLES_FROM = 7, 4
 _LOWEST_T = 3
 # The most nodes in a rule, and the most values that a product rule may hold over all components.
 _MOST_NODES, _MOST_VALUES = 2**20, 2**22
@@ -114,7 +113,7 @@ class AdaptiveSpace(Workspace):
             kinds = [(self.rule.shape, self.rule.order or 1, len(self.rule))]
         run.chords = len(kinds)
         run.apply_table = apply_table.address if kinds else 0
-        kinds += [("box", 0, CHORDS * LONGEST), ("simplex", 0, (dim + 1) * LONGEST)]
+        kinds += [(s, 0, chord_count(dim, s == "simplex") * LONGEST) for s in ("box", "simplex")]
         self.declare_tables([count for _, _, count in kinds])
         for table, (shape, degree, _) in zip(self.tables, kinds, strict=True):
             table.simplex, table.degree = shape == "simplex", degree

@@ -16,7 +16,17 @@ from pamirjit.engine.adaptive.fields import (
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import call, fmax
 from pamirjit.native.structs import Floats, Floats2, Floats3
-from pamirjit.native.vectors import WIDTH, alternating, lane_max, larger, load, magnitude, muladd, splat, store
+from pamirjit.native.vectors import (
+    WIDTH,
+    alternating,
+    lane_max,
+    larger,
+    load,
+    magnitude,
+    muladd,
+    splat,
+    store,
+)
 
 # Rows of `worker.row`.
 SAMPLES, COEFFICIENTS, BOUNDS = range(3)
@@ -61,7 +71,10 @@ def expand(run: AdaptiveRun, worker: AdaptiveWorker, size: int) -> float:
         _transform(run.transforms[size], samples, m, coefficients)
         for k in range(m, m + PROBES, 2):
             even, odd = coefficients[k], coefficients[k + 1]
-            coefficients[k], coefficients[k + 1] = samples[k] - even + odd, samples[k + 1] - even - odd
+            coefficients[k], coefficients[k + 1] = (
+                samples[k] - even + odd,
+                samples[k + 1] - even - odd,
+            )
     bound, largest = 0.0, splat(0.0)
     for k in range(m - 1, -1, -1):
         bound = bounds[k] = fmax(bound, abs(coefficients[k]))
@@ -80,7 +93,10 @@ def _transform(matrix: Floats3, samples: Floats, m: int, out: Floats) -> None:
     for k in range(0, m + PROBES, 4 * WIDTH):
         a = b = c = d = splat(0.0)
         for j in range(m // 2):
-            row, pair = matrix[j][0] + k, muladd(signs, splat(samples[m - 1 - j]), splat(samples[j]))
+            row, pair = (
+                matrix[j][0] + k,
+                muladd(signs, splat(samples[m - 1 - j]), splat(samples[j])),
+            )
             a, b = muladd(pair, load(row), a), muladd(pair, load(row + WIDTH), b)
             c, d = muladd(pair, load(row + 2 * WIDTH), c), muladd(pair, load(row + 3 * WIDTH), d)
         store(out + k, a)

@@ -137,12 +137,10 @@ def _mass(
         total += leading(magnitude(load(values + j)), count - j, 0.0)
     if math.isfinite(lane_sum(total)):
         return lane_sum(total)
-    holes = mass = 0.0
-    for j in range(count):
-        holes += not math.isfinite(values[j])
-        mass += abs(values[j]) if math.isfinite(values[j]) else 0.0
     clear(worker.values[c][run.limbs - 1], count * (run.limbs - 1))
-    hole = max(clear(values, count), 0)
+    (holes, hole), mass = clear(values, count), 0.0
+    for j in range(count):
+        mass += abs(values[j])
     if table.simplex:
         # No node can be moved here. Smaller simplices miss an isolated point, and only that.
         if run.vertices and holes == count:
@@ -188,9 +186,8 @@ def _conclude(run: AdaptiveRun, worker: AdaptiveWorker, s: int, table: Table, c:
         sums_of(run.batch, slot.region)[c],
         run.epsilon * table.amplification * sums[_MASS],
     )
-    chords = sums[_CHORD_ERROR]
     close_pair(run, sums)
-    first = fmax(_difference(sums, 0) - rounding, 0.0)
+    first = second = fmax(_difference(sums, 0) - rounding, 0.0)
     out.value, out.value_low, out.mass = sums[0], sums[1], fmax(sums[_MASS], abs(sums[0]))
     if run.own_rule:
         out.value, low = two_sum(0.5 * sums[0], 0.5 * sums[2])
@@ -204,14 +201,16 @@ def _conclude(run: AdaptiveRun, worker: AdaptiveWorker, s: int, table: Table, c:
         # are the error of the next lower degree, and only a steady, steep fall earns a discount.
         ratio = fmin(1.0, fmax(first / second, second / third)) if second else 1.0 * (first > 0.0)
         error = 2.0 * fmax(first, ratio * second) * fmin(1.0, 3.0 * ratio)
-        # Chords overstate what the rows can see as well, and are there for what they cannot.
-        chords = fmax(_SEEN * chords, chords - fmax(first, second) / _SEEN)
         if sums[_ROUGH]:
-            error, chords = SAFETY * fmax(first, fmax(second, third)), sums[_CHORD_ERROR]
+            error = SAFETY * fmax(first, fmax(second, third))
         # Another rule would amplify rounding less, so that part is not a floor.
-        out.error = error + 0.25 * rounding
-        if out.error > 2.0 * rounding:
+        out.error = error + rounding * (0.25 if run.limbs == 1 else 2.0)
+        if error > rounding:
             trend = math.sqrt(fmax(first, 0.1 * second) / fmax(third, second))
             slot.ratio = fmax(slot.ratio, 1.0 if sums[_ROUGH] else fmin(1.0, trend))
+    chords = sums[_CHORD_ERROR]
+    if not sums[_ROUGH]:
+        # Chords overstate what the rows can see as well, and are there for what they cannot.
+        chords = fmax(_SEEN * chords, chords - fmax(first, second) / _SEEN)
     out.error = fmin(HUGE, out.error + chords)
     worker.tails[s][c][PEAK] = 64.0 * out.mass / table.count
