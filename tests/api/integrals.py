@@ -55,7 +55,7 @@ for alpha in (-0.95, -0.9, -2 / 3, -0.5, -0.3, 0.1, 0.5, 1.5, 2.5):
     add(f"x^{alpha:.2}", "face", power, LINE, 1 / (alpha + 1), args=(0.0, alpha), rtol=1e-10)
 for alpha in (-0.5, -0.3, 0.5):
     add(f"(1-x)^{alpha}", "face", power, LINE, 1 / (alpha + 1), args=(1.0, alpha))
-add("(1-x)^-0.9", "face floor", power, LINE, 10.0, args=(1.0, -0.9))
+add("(1-x)^-0.9", "face", power, LINE, 10.0, args=(1.0, -0.9))
 for a in (0.3, 0.5, 0.499, 1 / pi, 1e-4):
     for alpha in (-0.5, 0.5, 1.0, 1.5, 3.0):
         exact = power_integral(a, alpha)

@@ -67,8 +67,7 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         noise = 32.0 * (EPSILON * size + slope * grain)
         last = x[SCAN - 1] - x[0] < (SCAN - 1) * grain
         if depth > _SHARP and (last or signal == math.inf):
-            # In double-double a jump may lie between two doubles, and must be left in sight.
-            return (NARROW if at_face else ALIGNED if run.limbs == 1 else BROAD), _pinpoint(g, x)
+            return NARROW if at_face else ALIGNED, _pinpoint(g, x)
         # Noise is everywhere in the bracket, and no smaller in a smaller one.
         spread = spread + 1 if 5.0 * mean > signal and 3.0 * signal * scale > previous else 0
         if depth >= 4 and spread >= 3 and 2.0 * lineage.noise * size < signal < 1e-4 * size:
@@ -90,10 +89,13 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
                 lineage.coherent, _coherence(previous / early_signal, size * scale / early_size)
             )
             return (BROAD if at_face else OBLIQUE), where
+        if depth == _SHARP and run.limbs == 2 and 16.0 * previous > early_signal:
+            # A jump may lie between two doubles, where a cut beside it would hide it.
+            return BROAD, where
         narrow(axis, lower, upper)
     if at_face:
         return NARROW, where
-    return ALIGNED if run.limbs == 1 else BROAD, 0.0 if axis.lower <= 0.0 <= axis.upper else where
+    return ALIGNED, 0.0 if axis.lower <= 0.0 <= axis.upper else where
 
 
 @kernel
