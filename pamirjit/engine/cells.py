@@ -7,7 +7,10 @@ import numpy as np
 from pamirjit.domains import Domain, Regions
 from pamirjit.domains.numbers import high_words, low_words
 from pamirjit.domains.simplex import Simplicial
+from pamirjit.engine.state import EPSILON
 
+# Volumes in double-double that differ by less than this share are the same.
+_VOLUME_ROUNDING = 16 * EPSILON**2
 _fractions = np.frompyfunc(Fraction, 1, 1)
 
 
@@ -22,7 +25,7 @@ def flat_limbs(exact: np.ndarray, limbs: int) -> np.ndarray:
     return np.stack(parts, axis=1).reshape(len(exact), limbs * int(np.prod(exact.shape[1:])))
 
 
-def simplices_of(domain: Domain) -> Simplicial:
+def simplices_of(domain: Domain, limbs: int) -> Simplicial:
     """A simplex or a mesh itself, or kept simplices as a mesh."""
     if isinstance(domain, Simplicial):
         return domain
@@ -32,4 +35,17 @@ def simplices_of(domain: Domain) -> Simplicial:
             "these regions are boxes in a simplex's collapsed coordinates, as `integrate` keeps "
             "them, and a simplex rule cannot start from those; pass `regions.domain` instead"
         )
-    return Simplicial(domain.simplices)
+    kept = Simplicial(domain.simplices)
+    if limbs == 2 and isinstance(domain.domain, Simplicial):
+        whole = volumes_of(domain.domain, limbs).sum()
+        if abs(volumes_of(kept, limbs).sum() - whole) > _VOLUME_ROUNDING * whole:
+            raise ValueError(
+                "these regions' vertices were rounded to doubles, so they do not fill their domain "
+                'to the digits of precision="double-double"; pass `regions.domain` instead'
+            )
+    return kept
+
+
+def volumes_of(mesh: Simplicial, limbs: int) -> np.ndarray:
+    """The cells' volumes: doubles, or fractions for double-double."""
+    return mesh.volumes if limbs == 1 else exactly(np.stack([mesh.volumes, mesh.volumes_low]))

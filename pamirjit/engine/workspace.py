@@ -183,9 +183,10 @@ class Workspace:
     def new_worker(self, value_count: int) -> Any:
         """A worker with room for this many values of each component."""
         sizes, worker = self.sizes, self.worker_type()
-        # A user's thinning function takes up to four coordinates.
-        rows = max(sizes.space, 2 * sizes.parts)
-        worker.points = limbed(rows if sizes.limbs == 1 else sizes.space, sizes.limbs, self.chunk)
+        # The point of a user's thinning function may take more rows than the integrand's.
+        rows = max(sizes.space * sizes.limbs, 4 * sizes.parts)
+        points = aligned((rows, padded(self.chunk)))[: sizes.space * sizes.limbs]
+        worker.points = points.reshape(sizes.limbs, sizes.space, -1).transpose(1, 0, 2)
         worker.values = limbed(sizes.components, sizes.limbs, value_count)
         worker.evidence = np.empty((rows, self.chunk))
         worker.chunk = self.chunk

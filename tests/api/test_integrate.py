@@ -28,7 +28,9 @@ def bits(result):
 
 
 @given(
-    st.lists(st.tuples(st.floats(-3, 3), st.floats(-3, 3), st.floats(0.1, 4)), min_size=1, max_size=4)
+    st.lists(
+        st.tuples(st.floats(-3, 3), st.floats(-3, 3), st.floats(0.1, 4)), min_size=1, max_size=4
+    )
 )
 def test_exponentials_on_any_box(axes):
     lower, upper, rates = map(np.array, zip(*axes, strict=True))
@@ -243,8 +245,8 @@ def test_nfev_counts_the_calls():
         batches.append(len(x))
         return np.abs(x[:, 0] - x[:, 1])
 
-    result = pj.integrate(f, SQUARE, vectorized=True, rtol=1e-5)
-    assert result.estimate == pytest.approx(1 / 3, rel=1e-5)
+    result = pj.integrate(f, SQUARE, vectorized=True, rtol=1e-7)
+    assert result.estimate == pytest.approx(1 / 3, rel=1e-7)
     assert result.evaluator == "batch"
     # One further call finds the shape of the value.
     assert sum(batches[1:]) == result.nfev

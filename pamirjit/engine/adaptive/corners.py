@@ -111,7 +111,7 @@ def corner_error(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int, exten
     reduced = _extrapolate(run, worker, s, c, REDUCED)
     for k in range(count):
         doubt = fmax(doubt, abs(full[k] - reduced[k]))
-    allowed += 4.0 * doubt
+    allowed += 8.0 * doubt
     for k in range(count):
         miss = abs(probes[k] - full[k])
         if allowed < miss < math.inf:

@@ -17,6 +17,8 @@ FACE_EVALUATIONS = 6
 _HIGHEST_POWER, _HIGHEST_ROUNDED = 12.0, 4.0
 # Values below this may have lost digits on the way, inside the integrand.
 _UNDERFLOWING = 1e-280
+# A singular term below this share of the integrand is as likely to be noise.
+_SLIGHT = 1e-5
 
 
 @kernel
@@ -49,12 +51,10 @@ def face_power(
     outer, inner = _exponent(g, step), _exponent(g + 3, step)
     # Only a high power can sink into rounding between the two.
     alpha = outer if math.isnan(inner) and outer > 1.1 else inner
-    regular = alpha > 0.5 and abs(alpha - math.floor(alpha + 0.5)) < 0.005
-    if (
-        regular
-        or abs(g[0]) < _UNDERFLOWING
-        or not (abs(outer - alpha) < 0.2 and -0.999 < alpha < 4.0)
-    ):
+    regular = alpha > 0.5 and abs(alpha - math.floor(alpha + 0.5)) < 0.03
+    steady = abs(outer - alpha) < 0.2 and -0.999 < alpha < 4.0
+    term = abs(g[1] - g[0]) * 2.0 ** (3 * step * alpha)
+    if regular or not steady or term < fmax(_SLIGHT * abs(g[0]), _UNDERFLOWING):
         return 0.0, 0.0
     pure = abs(outer - alpha) < 0.004
     alpha, exact = _recognise(alpha - (outer - alpha) / (1 << 3 * step)) if pure else (alpha, False)

@@ -33,6 +33,8 @@ from pamirjit.native.structs import Floats, words
 LINE_WORDS = words(Line)
 # Lines beyond the least number may cost up to one part in this many of the rule's own nodes.
 _LINE_SHARE = 6
+# In many dimensions the axes are many, and the lines of each also cross the others' features.
+_FEWER_FROM = 7
 
 
 @kernel
@@ -40,7 +42,10 @@ def line_count(run: AdaptiveRun, size: int, oblique: int) -> int:
     """Lines for each axis of a region whose rule has `size` nodes."""
     if run.dim == 1 or oblique:
         return 1 if run.dim < 3 else 2
-    return min(max(size // (_LINE_SHARE * run.dim * LINE_POINTS[-1]), 2), MOST_LINES)
+    return min(
+        max(size // (_LINE_SHARE * run.dim * LINE_POINTS[-1]), 2),
+        MOST_LINES if run.dim < _FEWER_FROM else 3,
+    )
 
 
 @kernel

@@ -36,6 +36,8 @@ _COMPARABLE = 0.2
 _JITTERS = 2
 # An axis along which the integrand looks linear counts as cut this many times more.
 _FLAT = 4
+# Once one axis is halved, the trouble is likely to be local, and this order is too high for others.
+_CROWDED = 16
 # Cuts of every kind: the children of one region are sampled in one batch.
 _MOST_CUTS = 10
 # Halving an axis lowers the order that it needs by about this factor.
@@ -45,6 +47,8 @@ _GROWTH = 128.0
 # A table whose error falls more slowly than this from degree to degree is not raised.
 _SLOW = 0.7
 _MOST_RAISED = 3
+# The fall steepens with the degree, and a table too high costs more than one too low.
+_QUICKENING = 0.6
 # After this many refinements without a cut a region is cut, so that no plan can go round for ever.
 _MOST_STEPS = 10
 # A table's lines miss the worst places, so a product rule ends up this much larger than they say.
@@ -102,7 +106,7 @@ def _choose_rule(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float)
     # The lowest tables say little of the trend, and cost little to pass.
     ratio = fmin(slot.ratio, 0.3) if table <= run.ladder + 1 else slot.ratio
     if total and not rough and ratio < _SLOW and table + 1 < run.ladder_end:
-        steps = max(int(fmin(64.0, math.log(total) / -math.log(fmax(ratio, 1e-3))) + 0.7), 1)
+        steps = max(int(fmin(64.0, math.log(total) / -math.log(fmax(_QUICKENING * ratio, 1e-3))) + 0.7), 1)
         last = min(table + steps, run.ladder_end - 1)
         higher = min(table + (2 if table == run.ladder else _MOST_RAISED), last)
         cost = fmin(
@@ -142,7 +146,7 @@ def _halve_worst(
         chosen, error = -1, least
         for d in range(run.dim):
             finding = finding_of(worker, d)
-            hard = any_axis or finding.rough or finding.need > MAX_ORDER
+            hard = any_axis or finding.rough or finding.need > (_CROWDED if halved else MAX_ORDER)
             urgency = finding.error
             if lineage.oblique and 0 <= axes[d].jitters < _JITTERS:
                 hard, urgency = True, urgency + (_JITTERS - axes[d].jitters) * total
@@ -195,7 +199,7 @@ def _cuts(run: AdaptiveRun, axes: Axis) -> int:
 @kernel
 def _fresh_order(run: AdaptiveRun, digits: float) -> int:
     """A guess at the order for a smooth piece that has not been seen on its own."""
-    return min(max(int(0.6 * digits + 1.0), run.least_order), MAX_ORDER)
+    return min(max(int(0.6 * digits + (2.0 if run.dim <= 5 else 1.0)), run.least_order), MAX_ORDER)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Regions
 from pamirjit.domains.simplex import Simplicial
-from pamirjit.engine.cells import exactly, flat_limbs, simplices_of
+from pamirjit.engine.cells import flat_limbs, simplices_of, volumes_of
 from pamirjit.engine.state import Cells
 
 _LONE = np.zeros(1, np.int64)
@@ -47,9 +47,9 @@ def adaptive_start(domain: Domain, points: np.ndarray | None, limbs: int, vertic
             cells.corners = np.stack([original.bounds, original.bounds_low]).reshape(1, -1)
         return Start(cells, False, original.sign, False)
     if kept and kept.boxes is not None and not vertices:
-        mesh, boxes, owners = simplices_of(original), kept.boxes, kept.cells
+        mesh, boxes, owners = simplices_of(original, limbs), kept.boxes, kept.cells
     else:
-        mesh = simplices_of(domain)
+        mesh = simplices_of(domain, limbs)
         owners = np.arange(len(mesh.corners))
         boxes = np.broadcast_to(Box.unit(mesh.dim).bounds, (len(owners), 2, mesh.dim))
     cells = _seeds(boxes, owners, [] if points is None or vertices else _collapse(mesh, points))
@@ -68,7 +68,7 @@ def _describe(cells: Cells, mesh: Simplicial, limbs: int) -> None:
         cells.volumes = mesh.volumes[:, None] * np.array([jacobian, 1.0], float)
     else:
         cells.corners = np.stack([mesh.corners, mesh.corners_low], axis=1).reshape(count, -1)
-        volumes = exactly(np.stack([mesh.volumes, mesh.volumes_low]))[:, None]
+        volumes = volumes_of(mesh, limbs)[:, None]
         cells.volumes = np.hstack([flat_limbs(volumes * jacobian, 2), flat_limbs(volumes, 2)])
 
 

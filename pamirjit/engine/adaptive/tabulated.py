@@ -67,7 +67,8 @@ def apply_table(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> int:
                 weigh_pair(run, table.weights + start, row, worker.values[c], count, sums + 2 * row)
     chords = table_of(run, run.chords + table.simplex)
     for start in range(0, chords.count, LONGEST):
-        _sample(run, worker, s, chords, start, LONGEST)
+        # The probes would round onto the faces of a small simplex.
+        _sample(run, worker, s, chords, start, LINE_POINTS[-1] if run.vertices else LONGEST)
         for c in range(run.components):
             _mass(run, worker, s, chords, start, LINE_POINTS[-1], c)
             _read_chord(run, worker, table, c, LONGEST / chords.count)

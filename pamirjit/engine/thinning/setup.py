@@ -7,18 +7,14 @@ import numpy as np
 
 from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Regions, Simplex
 from pamirjit.domains.numbers import high_words, low_words
-from pamirjit.domains.simplex import Simplicial
-from pamirjit.engine.cells import exactly, flat_limbs, simplices_of
-from pamirjit.engine.state import EPSILON, Cells, Head, Worker
+from pamirjit.engine.cells import exactly, flat_limbs, simplices_of, volumes_of
+from pamirjit.engine.state import Cells, Head
 from pamirjit.engine.subdivision import BOX
 from pamirjit.engine.thinning import sampling, totals
 from pamirjit.engine.thinning.fields import COLUMNS, QUANTITIES, Means, ThinningRun
 from pamirjit.engine.workspace import Dimensions, Workspace
 from pamirjit.native.structs import words
 from pamirjit.rules import Rule
-
-# Volumes in double-double that differ by less than this share are the same.
-_VOLUME_ROUNDING = 16 * EPSILON**2
 
 
 class ThinningSpace(Workspace):
@@ -45,14 +41,6 @@ class ThinningSpace(Workspace):
         self.tables[0].simplex = splitting != BOX
         self.set_table(0, nodes, weights)
 
-    def new_worker(self, value_count: int) -> Worker:
-        """The points have rows after them, for the high and low words of a thinning function's."""
-        worker = super().new_worker(value_count)
-        count, limbs, length = worker.points.shape
-        rows = np.empty((max(count * limbs, 4 * self.sizes.parts), length))
-        worker.points = rows[: count * limbs].reshape(limbs, count, length).transpose(1, 0, 2)
-        return worker
-
 
 def thinning_cells(domain: Domain, limbs: int) -> tuple[Cells, Fraction]:
     """The seeds of a domain, each with its share of the volume; and that volume, with its sign."""
@@ -65,36 +53,24 @@ def thinning_cells(domain: Domain, limbs: int) -> tuple[Cells, Fraction]:
         volumes = np.prod(corners[:, 1] - corners[:, 0], axis=1)
         return _cells(flat_limbs(corners, limbs), volumes), volumes.sum() * int(box.sign)
     if isinstance(original, KuhnTiling):
-        unit = simplices_of(domain) if isinstance(domain, Regions) else Simplex.kuhn(domain.dim)
+        unit = (
+            simplices_of(domain, limbs) if isinstance(domain, Regions) else Simplex.kuhn(domain.dim)
+        )
         lower, upper = exactly(np.stack([original.box.bounds, original.box.bounds_low]))
         corners = lower + (upper - lower) * exactly(unit.corners[None])[..., None]
-        cells = _cells(flat_limbs(corners, limbs), _volumes(unit, limbs))
+        cells = _cells(flat_limbs(corners, limbs), volumes_of(unit, limbs))
         return cells, np.prod(upper - lower) * int(original.box.sign)
-    mesh = simplices_of(domain)
-    volumes = _volumes(mesh, limbs)
-    if limbs == 2 and isinstance(domain, Regions):
-        _check_filled(volumes.sum(), _volumes(simplices_of(original), limbs).sum())
+    mesh = simplices_of(domain, limbs)
+    volumes = volumes_of(mesh, limbs)
     rows = [mesh.corners] if limbs == 1 else [mesh.corners, mesh.corners_low]
     seeds = np.stack(rows, axis=1).reshape(len(volumes), -1 if len(volumes) else 0)
     return _cells(seeds, volumes), Fraction(volumes.sum())
-
-
-def _check_filled(kept: Fraction, whole: Fraction) -> None:
-    if abs(kept - whole) > _VOLUME_ROUNDING * whole:
-        raise ValueError(
-            "these regions' vertices were rounded to doubles, so they do not fill their domain to "
-            'the digits of precision="double-double"; pass `regions.domain` instead'
-        )
 
 
 def _boxes(regions: Regions, box: Box, bounds: np.ndarray) -> np.ndarray:
     """Kept boxes as exact numbers, those on the boundary with the domain's own limits."""
     assert regions.boxes is not None
     return np.where(regions.boxes == box.bounds, bounds, exactly(regions.boxes[None]))
-
-
-def _volumes(mesh: Simplicial, limbs: int) -> np.ndarray:
-    return mesh.volumes if limbs == 1 else exactly(np.stack([mesh.volumes, mesh.volumes_low]))
 
 
 def _cells(seeds: np.ndarray, volumes: np.ndarray) -> Cells:
