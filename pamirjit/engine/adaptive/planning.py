@@ -106,7 +106,9 @@ def _choose_rule(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float)
     # The lowest tables say little of the trend, and cost little to pass.
     ratio = fmin(slot.ratio, 0.3) if table <= run.ladder + 1 else slot.ratio
     if total and not rough and ratio < _SLOW and table + 1 < run.ladder_end:
-        steps = max(int(fmin(64.0, math.log(total) / -math.log(fmax(_QUICKENING * ratio, 1e-3))) + 0.7), 1)
+        steps = max(
+            int(fmin(64.0, math.log(total) / -math.log(fmax(_QUICKENING * ratio, 1e-3))) + 0.7), 1
+        )
         last = min(table + steps, run.ladder_end - 1)
         higher = min(table + (2 if table == run.ladder else _MOST_RAISED), last)
         cost = fmin(
