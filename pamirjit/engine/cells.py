@@ -25,7 +25,7 @@ def flat_limbs(exact: np.ndarray, limbs: int) -> np.ndarray:
     return np.stack(parts, axis=1).reshape(len(exact), limbs * int(np.prod(exact.shape[1:])))
 
 
-def simplices_of(domain: Domain, limbs: int) -> Simplicial:
+def simplices_of(domain: Domain, limbs: int = 1) -> Simplicial:
     """A simplex or a mesh itself, or kept simplices as a mesh."""
     if isinstance(domain, Simplicial):
         return domain
