@@ -124,7 +124,9 @@ def _read_line(
     finding = finding_of(worker, line.axis)
     if error * worker.scales[s][c] > finding.worst:
         finding.worst, finding.line, finding.component = error * worker.scales[s][c], which, c
-    return error, share * (0.25 * rounding + (bounds[2 * n] if bounds[2 * n] <= noise else 0.0))
+    # Noise moves a lone line of n nodes by more than it moves a coefficient from m samples.
+    drift = bounds[2 * n] * (2.0 * math.sqrt(m / n) if run.dim == 1 else 1.0)
+    return error, share * (0.25 * rounding + (drift if bounds[2 * n] <= noise else 0.0))
 
 
 @kernel
