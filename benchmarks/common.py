@@ -14,6 +14,9 @@ import numba
 
 import pamirjit as pj
 
+# The tables count failures.
+warnings.simplefilter("ignore", pj.IntegrationWarning)
+
 
 class Outcome(NamedTuple):
     """How one library did on one problem. ``miss`` is the true error over the tolerance."""
@@ -34,16 +37,15 @@ class Outcome(NamedTuple):
 
 def score(problem, solve):
     """Time ``solve() -> (estimate, nfev, success)``, and judge its answer."""
-    seconds, (estimate, nfev, success) = best_time(solve)
+    seconds, (estimate, nfev, success) = best_time(solve, 100, budget=0.1)
     miss = relative_error(estimate, problem.exact) / problem.rtol
     return Outcome(seconds, int(nfev), bool(success), miss)
 
 
 def integrate(problem, **options):
-    """`pamirjit.integrate` at the problem's tolerance. The tables count failures, so none warns."""
+    """`pamirjit.integrate` at the problem's tolerance."""
     options = {"args": problem.args, "rtol": problem.rtol, "progress": False} | options
-    with warnings.catch_warnings(action="ignore", category=pj.IntegrationWarning):
-        return pj.integrate(problem.f, problem.domain, **options)
+    return pj.integrate(problem.f, problem.domain, **options)
 
 
 def pamir(problem, **options):

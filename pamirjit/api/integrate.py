@@ -1,10 +1,12 @@
 """Integration to a tolerance."""
 
 import math
+from collections.abc import Hashable
 from typing import Any, Unpack
 
 import numpy as np
 
+from pamirjit.api import repeats
 from pamirjit.api.job import (
     Job,
     bind,
@@ -23,7 +25,7 @@ from pamirjit.domains.numbers import exact_array, high_words
 from pamirjit.engine.adaptive.seeds import Start, adaptive_start
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
 from pamirjit.engine.state import EPSILON
-from pamirjit.integrand import Integrand, iterated_unit
+from pamirjit.integrand import Integrand, as_args, iterated_unit
 from pamirjit.rules import Rule
 
 # About a minute's evaluations of a cheap integrand with one component, on each path.
@@ -103,8 +105,15 @@ def integrate(
     """
     if "comm" in common and lacks_team(common):
         return together(integrate, locals())
-    options = Options("integrate", common)
-    result = run_integrate(f, domain, Goal(rtol, atol, rule, split), points, options)
+    key = repeats.key_of(domain, (rtol, atol, rule, split), common) if points is None else None
+    if kept := repeats.take(key):
+        job, goal = kept
+        options = job.options
+        options.args = as_args(common.get("args", ()))
+        result = _repeat(f, domain, job, goal, key)
+    else:
+        options = Options("integrate", common)
+        result = run_integrate(f, domain, Goal(rtol, atol, rule, split), points, options, key)
     if not result.success:
         warn(result, options)
     return result
@@ -163,20 +172,46 @@ def default_max_eval(integrand: Integrand, options: Options) -> float:
     return _MAX_EVAL[integrand.evaluator] / cost
 
 
-def run_integrate(f: Any, domain: Domain, goal: Goal, points: Any, options: Options) -> Result:
-    """`integrate`, without its warning."""
+def run_integrate(
+    f: Any, domain: Domain, goal: Goal, points: Any, options: Options, key: Hashable = None
+) -> Result:
+    """`integrate`, without its warning. With a `key`, the job is kept for the next call."""
     check_problem(f, domain)
     start = goal.start(domain, points, options)
     empty = not (start.sign and start.cells.last)
     integrand = bind(f, [options.args], domain, options, empty)
     if empty:
         return empty_result(integrand, options.limbs, "converged")
+    return _finish(_new_job(integrand, domain, start, goal, options), goal, key)
+
+
+def _new_job(
+    integrand: Integrand, domain: Domain, start: Start, goal: Goal, options: Options
+) -> Job:
     space = goal.workspace(domain, start, integrand, options)
     job = Job(space, (integrand,), domain, options, start.sign, goal.settings)
     job.load(start.cells, default_max_eval(integrand, options))
+    return job
+
+
+def _repeat(f: Any, box: Any, job: Job, goal: Goal, key: Hashable) -> Result:
+    """Run a kept job on another box and integrand, if that is of the same kind."""
+    options = job.options
+    integrand = bind(f, [options.args], box, options, False)
+    if job.fits(integrand):
+        job.functions, job.domain = (integrand,), box
+        job.space.run.cells.seeds, job.space.run.searching = box.bounds, 0
+        job.start()
+    else:
+        job.space.release()
+        job = _new_job(integrand, box, goal.start(box, None, options), goal, options)
+    return _finish(job, goal, key)
+
+
+def _finish(job: Job, goal: Goal, key: Hashable) -> Result:
     job.execute()
     result = judged(job, goal)
-    space.release()
+    repeats.keep(key, job, goal)
     return result
 
 

@@ -57,6 +57,10 @@ def dimensions(domain: Domain, integrand: Integrand, limbs: int) -> Dimensions:
     )
 
 
+def _kind(integrand: Integrand) -> tuple[Any, ...]:
+    return integrand.evaluator, integrand.compiled, integrand.shape, integrand.is_complex
+
+
 def thread_count(options: Options) -> int:
     return options.workers if options.workers > 0 else (options.comm or Team()).cores()
 
@@ -82,10 +86,11 @@ class Job:
         self.options, self.factor, self.settings = options, factor, settings
         self.reader = Reader(functions[0].shape, functions[0].is_complex, float(factor))
         self.point: np.ndarray | None = None
+        self._kind = _kind(functions[0])
 
     def load(self, cells: Cells, default_max_eval: float) -> None:
-        run, integrand, options = self.space.run, self.functions[0], self.options
-        run.evaluate, run.args, run.cells = integrand.address, integrand.args_address, cells
+        run, options = self.space.run, self.options
+        run.cells = cells
         run.max_eval = min(options.max_eval or default_max_eval, 2.0**62)
         run.keep, run.stepwise = options.keep_regions, options.callback is not None
         run.resumable = options.checkpoint is not None
@@ -98,6 +103,16 @@ class Job:
         if (team := options.comm) is not None:
             memory, seeds = memory // team.neighbours, -(-seeds // team.size)
         self.space.limit_memory(int(min(options.max_memory or memory, 2**62)), seeds)
+        self.start()
+
+    def fits(self, integrand: Integrand) -> bool:
+        """Whether this integrand could take the place of the one that the job was made for."""
+        return _kind(integrand) == self._kind
+
+    def start(self) -> None:
+        """Point the run at the integrand, and start its clocks."""
+        run, integrand, options = self.space.run, self.functions[0], self.options
+        run.evaluate, run.args = integrand.address, integrand.args_address
         self.started = now = clock()
         run.pause_at, run.deadline = now + SLICE_SECONDS, now + (options.max_time or math.inf)
         worker = self.space.workers[0]
@@ -164,7 +179,7 @@ class Job:
         """Make no claim for a run that met NaN, or did not sample the whole domain."""
         run = self.space.run
         if run.status == Status.NONFINITE:
-            answer[:] = math.nan
+            answer[:] = run.history[run.counts[:, 0].nonzero()[0].max(), 1:] = math.nan
         cut_short = run.status in (Status.MAX_TIME, Status.STOPPED)
         still_searching = cut_short and not run.last_level and run.searching
         if run.status == Status.NONFINITE or run.tally[state.SEEDS] or still_searching:

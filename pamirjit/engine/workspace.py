@@ -111,11 +111,15 @@ class Workspace:
             space.worker(0)
             return space
 
-    def release(self) -> None:
-        """Keep this workspace for another run, if it is small and no ranks have shared it."""
+    def is_small(self) -> bool:
+        """Whether this workspace is worth keeping. One that ranks have shared is not."""
         run = self.run
-        small = len(run.pool.head) * self.row_bytes + run.totals.nbytes < _KEPT_BYTES
-        if small and run.ranks == 1 and run.cells.last < _FIRST_POOL:
+        size = run.pool.capacity * self.row_bytes + run.totals.nbytes
+        return bool(size < _KEPT_BYTES and run.ranks == 1 and run.cells.last < _FIRST_POOL)
+
+    def release(self) -> None:
+        """Leave this workspace for another run."""
+        if self.is_small():
             _shelf(self.key).append(self)
 
     def limit_memory(self, max_memory: int, seeds: int) -> None:

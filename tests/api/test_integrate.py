@@ -291,3 +291,19 @@ def test_a_result_pickles():
 def test_bad_options(options, error, words):
     with pytest.raises(error, match=words):
         pj.integrate(lambda x: x[0], SQUARE, **options)
+
+
+def test_repeated_calls_share_nothing_but_their_options():
+    def scalar(x, a):
+        return a * x[0]
+
+    def pair(x, a):
+        return a * x[0], 1.0
+
+    for _ in range(2):
+        assert pj.integrate(scalar, pj.Box(0, 2), args=1.0).estimate == pytest.approx(2)
+        assert pj.integrate(scalar, pj.Box(0, 4), args=3.0).estimate == pytest.approx(24)
+        assert pj.integrate(scalar, pj.Box(4, 0), args=3.0).estimate == pytest.approx(-24)
+        assert pj.integrate(pair, pj.Box(0, 4), args=2.0).estimate == pytest.approx([16, 4])
+        with pytest.warns(pj.IntegrationWarning):
+            assert pj.integrate(scalar, LINE, args=math.nan).status == "nonfinite"
