@@ -1,7 +1,7 @@
 """One thread's way through the rows of a sweep."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pamirjit.api.job import Job
 from pamirjit.api.long import conclude
@@ -107,7 +107,8 @@ class Lane:
             del self.job
 
 
-def noting(row: int, step: Callable[..., int], *arguments: int) -> int:
+def noting(row: int, step: Callable[..., Any], *arguments: int) -> Any:
+    """Take a step, and name the row on any exception that it raises."""
     try:
         return step(*arguments)
     except Exception as error:

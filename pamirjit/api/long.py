@@ -10,7 +10,7 @@ from pamirjit.api.job import Job, limits_of
 from pamirjit.api.options import Options
 from pamirjit.api.watching import Watcher
 from pamirjit.engine import balance, ledger, snapshot
-from pamirjit.engine.course import Course, seed
+from pamirjit.engine.course import Audience, Course, seed
 from pamirjit.engine.driver import Driver, flawed_point
 from pamirjit.engine.session import Session
 from pamirjit.engine.state import Status
@@ -36,7 +36,10 @@ def execute(job: Job) -> None:
         session.contents = partial(snapshot.capture, space, team)
         with Watcher(job) as watcher:
             watcher.reported = max(space.run.level - 1, 0)
-            Course(Driver(space, job.functions, job.threads()), session, watcher.look).follow()
+            audience = Audience(
+                lambda: bool(job.options.callback) or watcher.bar.due(), watcher.look
+            )
+            Course(Driver(space, job.functions, job.threads()), session, audience).follow()
             session.save()
             conclude(job, team)
             with session.guard():

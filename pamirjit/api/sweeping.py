@@ -15,7 +15,7 @@ from pamirjit.api.groups import Groups
 from pamirjit.api.identity import Identity
 from pamirjit.api.integrate import Goal
 from pamirjit.api.job import Job, limits_of, thread_count
-from pamirjit.api.lane import Lane
+from pamirjit.api.lane import Lane, noting
 from pamirjit.api.long import conclude, open_session
 from pamirjit.api.options import Options
 from pamirjit.api.outcomes import Outcomes
@@ -24,7 +24,7 @@ from pamirjit.api.result import Result
 from pamirjit.domains import Domain
 from pamirjit.engine import snapshot, sweep
 from pamirjit.engine.archive import Block
-from pamirjit.engine.course import Course, seed
+from pamirjit.engine.course import Audience, Course, seed
 from pamirjit.engine.driver import Driver
 from pamirjit.engine.session import Session
 from pamirjit.engine.state import Status
@@ -216,11 +216,8 @@ class Sweeper:
         team.agree(session.error)
         del blocks
         self._shared = job, row
-        try:
-            Course(Driver(space, job.functions, self.threads), session, self._look).follow()
-        except Exception as error:
-            error.add_note(f"In row {row} of integrate_many.")
-            raise
+        driver = Driver(space, job.functions, self.threads)
+        noting(row, Course(driver, session, Audience(self._bar.due, self._look)).follow)
         self.park_if_limited(job, row, self._shared_blocks)
         self._shared = None
         conclude(job, team)

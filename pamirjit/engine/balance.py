@@ -16,18 +16,21 @@ from pamirjit.parallel.team import Team
 
 # Work is left where it is if no rank has more than this share of the mean beyond its due.
 _SLACK = 0.02
-# A rank that has evaluated more than others is spared up to this share of the mean.
+# A rank that has evaluated less than others takes up to this share of the mean more.
 _CORRECTION = 0.25
 # A family that costs more than this share of the mean is divided, where the method allows.
 _COARSEST = 1 / 16
 # Resting regions are moved once a rank holds this many times the mean, and a few more.
 _CROWDED, _FEW = 1.2, 64
+# So few regions are lumpy, and worth placing one at a time.
+_PACKED_UP_TO = 256
 
 
 class Loads(NamedTuple):
     """What each rank holds, as it tells the others."""
 
     work: np.ndarray  # evaluations on its stack
+    lump: np.ndarray  # the most of those that must stay together
     spent: np.ndarray  # evaluations since the call began
     resting: np.ndarray
     room: np.ndarray  # the regions that it will accept at a time
@@ -36,7 +39,8 @@ class Loads(NamedTuple):
 def own_loads(space: Workspace, spent: int) -> tuple[float, ...]:
     run = space.run
     room = min((run.pool_limit - run.pool.count) // 2, 4 * rows.piece_rows(space))
-    return _costs(rows.stack_of(run)).sum(), spent, run.resting, room
+    costs = _costs(rows.stack_of(run))
+    return costs.sum(), 0.0 if run.last_level else costs.max(initial=0.0), spent, run.resting, room
 
 
 def _costs(stack: np.ndarray) -> np.ndarray:
@@ -46,16 +50,31 @@ def _costs(stack: np.ndarray) -> np.ndarray:
 def even_work(space: Workspace, team: Team, loads: Loads, fresh: bool) -> None:
     """Even out the stacks: at the start of a level, which is `fresh`, or if a rank runs short."""
     run, mean = space.run, loads.work.mean()
-    due = np.full(team.size, mean)
-    if fresh:
-        due += np.clip(loads.spent.mean() - loads.spent, -_CORRECTION * mean, _CORRECTION * mean)
-        due *= mean / due.mean()
+    due = _dues(loads) if fresh else np.full(team.size, mean)
     if (loads.work - due).max() <= _SLACK * mean or (not fresh and 2 * loads.work.min() > mean):
         return
     if run.last_level and loads.work[team.rank] > due[team.rank]:
         _divide_families(space, _COARSEST * mean)
     chosen = _choose(_costs(rows.stack_of(run)), loads.work - due, loads.room, team.rank)
     _move(space, team, {rank: run.resting + at for rank, at in chosen.items()}, resting=False)
+
+
+def _dues(loads: Loads) -> np.ndarray:
+    """Shares of a level that bring the ranks' evaluations together, and hardly lengthen it.
+
+    They are clip(mark - lead, least, most), for the mark at which they add up to the whole.
+    """
+    mean, size = loads.work.mean(), len(loads.work)
+    most = max((1 + _CORRECTION) * mean, loads.lump.max())
+    least = max(2 * mean - most, 0.0)
+    lead, slack = loads.spent - loads.spent.mean(), _SLACK * loads.spent.mean()
+    if abs(lead).max() <= slack and loads.lump.max() <= mean:
+        return np.full(size, mean)
+    knots = np.concatenate([lead + least, lead + most])
+    order = knots.argsort()
+    slopes = np.where(order < size, 1, -1).cumsum()
+    totals = size * least + np.append(0.0, (slopes[:-1] * np.diff(knots[order])).cumsum())
+    return np.asarray(np.clip(np.interp(size * mean, totals, knots[order]) - lead, least, most))
 
 
 def even_memory(space: Workspace, team: Team, loads: Loads) -> None:
@@ -75,15 +94,30 @@ def _choose(
     shortfalls = np.maximum(-excess, 0.0)
     ends = shortfalls.cumsum() - np.maximum(excess[:rank], 0.0).sum()
     stretches = np.clip([ends - shortfalls, ends], 0.0, excess[rank])
-    # Neighbours in the pool have like futures, so any stretch of this order samples all of it.
+    targets = np.flatnonzero(stretches[1] > stretches[0])
+    wanted = (stretches[1] - stretches[0])[targets]
+    bins = (_packed if len(weights) <= _PACKED_UP_TO else _sampled)(weights, wanted)
+    limits = (room[targets] * (wanted / shortfalls[targets])).astype(int)
+    return {
+        int(target): np.sort(members[:limit])
+        for target, members, limit in zip(targets, bins, limits, strict=False)
+    }
+
+
+def _packed(weights: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
+    """Heaviest first, each region goes to the bin that lacks most. The last bin is what stays."""
+    lacks, bins = np.append(wanted, weights.sum() - wanted.sum()), np.empty(len(weights), int)
+    for region in np.argsort(-weights).tolist():
+        bins[region] = at = lacks.argmax()
+        lacks[at] -= weights[region]
+    return [np.flatnonzero(bins == at) for at in range(len(lacks))]
+
+
+def _sampled(weights: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
+    """Neighbours in the pool have like futures, so each bin gets a sample of the whole of it."""
     order = np.argsort(np.arange(len(weights)) * GOLDEN % 1)
     middles = weights[order].cumsum() - weights[order] / 2
-    chosen = {}
-    for target in np.flatnonzero(stretches[1] > stretches[0]).tolist():
-        low, high = stretches[:, target]
-        most = int(room[target] * (high - low) / shortfalls[target])
-        chosen[target] = np.sort(order[slice(*middles.searchsorted([low, high]))][:most])
-    return chosen
+    return np.split(order, middles.searchsorted(wanted.cumsum()))
 
 
 def _move(space: Workspace, team: Team, chosen: dict[int, np.ndarray], resting: bool) -> None:

@@ -5,6 +5,7 @@ the summed ledger and mask by the summed histogram, so each level is that of a s
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,11 +29,16 @@ def seed(space: Workspace, team: Team) -> None:
     run.ranks = team.size
 
 
-class Course:
-    """`look` shows the run to the user between spells of work, and returns False to stop it."""
+class Audience(NamedTuple):
+    """Who is shown the run between spells of work."""
 
-    def __init__(self, driver: Driver, session: Session, look: Callable[[], bool]) -> None:
-        self.driver, self.session, self.look = driver, session, look
+    waiting: Callable[[], bool]  # whether a look is worth adding up the ledgers for
+    look: Callable[[], bool]  # False to stop the run
+
+
+class Course:
+    def __init__(self, driver: Driver, session: Session, audience: Audience) -> None:
+        self.driver, self.session, self.audience = driver, session, audience
         self.space, self.run, self.team = driver.space, driver.space.run, session.team
         self.run.ranks = self.team.size
         self._before = self.run.tally.item(state.NFEV)
@@ -54,7 +60,8 @@ class Course:
         while True:
             nfev = run.tally.item(state.NFEV)
             own = balance.own_loads(self.space, nfev - self._before)
-            statuses, spent, *columns = self.session.confer(run.status, nfev, *own).T
+            news = self.session.confer(run.status, self.audience.waiting(), nfev, *own)
+            statuses, watching, spent, *columns = news.T
             loads = Loads(*columns)
             spare = run.max_eval - spent.sum() - loads.work.sum()
             if statuses.any() or (spare < 0 and loads.work.any()):
@@ -63,7 +70,7 @@ class Course:
             if not loads.work.any():
                 self._next_level(loads)
                 fresh, seen = True, False
-            elif not seen:
+            elif watching.any() and not seen:
                 # A callback's wish to stop is heard by all before any goes on.
                 self._look()
                 seen = True
@@ -96,7 +103,7 @@ class Course:
 
     def _look(self) -> None:
         with summed(self.space, self.team), self.session.guard():
-            if self.session.error is None and not self.look():
+            if self.session.error is None and not self.audience.look():
                 self.run.status = Status.STOPPED
 
 

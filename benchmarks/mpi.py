@@ -1,0 +1,173 @@
+"""MPI on a narrow peak off centre: speed on two ranks; balance and traffic on many."""
+
+import json
+import math
+import shutil
+import subprocess
+import sys
+import warnings
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import common
+import numpy as np
+from numba import njit
+
+import pamirjit as pj
+
+SPEED_TARGET, BALANCE_TARGET = 1.7, 1.1
+MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+# The projection's machine: seconds for a message, and bytes a second on each rank's link.
+LATENCY, BANDWIDTH = 5e-6, 1e9
+# Its core takes this long for an evaluation, and its busiest rank is as far ahead as on 16.
+PACE = 5e-9
+# What each kind of call is counted as. An all-to-all here carries one word for each rank.
+KINDS = {"Iallgather": "gather", "Iallgatherv": "gather", "Ialltoall": "gather"}
+KINDS |= {"Iallreduce": "sum", "Isend": "region"}
+
+
+@njit
+def peak(x):
+    """A Gaussian of width 0.05 at (0.3, 0.3, 0.3, 0.3), flattened to 0.004 across the diagonal."""
+    offset = x - 0.3
+    return math.exp(-np.sum(offset**2) / 0.05**2 - (0.5 * np.sum(offset) / 0.004) ** 2)
+
+
+BOX = pj.Box.unit(4)
+CALLS = {
+    "pamir": partial(pj.pamir, peak, BOX, levels=9, eps=1e-9, thin_after=4),
+    "integrate": partial(pj.integrate, peak, BOX, rtol=1e-11),
+}
+
+
+class Metered:
+    """A communicator that counts this rank's collective calls and messages, and their bytes."""
+
+    def __init__(self, comm, counts):
+        self._comm, self._counts = comm, counts
+
+    def Idup(self):
+        comm, request = self._comm.Idup()
+        return Metered(comm, self._counts), request
+
+    def __getattr__(self, name):
+        attribute = getattr(self._comm, name)
+
+        def counted(*buffers):
+            sent = next(b.nbytes for b in buffers if isinstance(b, np.ndarray))
+            self._counts[f"{KINDS[name]} calls"] += 1
+            self._counts[f"{KINDS[name]} bytes"] += 8 if name == "Ialltoall" else sent
+            return attribute(*buffers)
+
+        return counted if name in KINDS else attribute
+
+
+def rank_main(name, repeats):
+    """One rank of a job. The first prints what all have measured."""
+    from mpi4py import MPI
+
+    from pamirjit.engine import ledger
+
+    world, counts, conclude = MPI.COMM_WORLD, Counter(), ledger.add_up
+
+    def noting_own_evaluations(space, team):
+        counts["nfev"] = int(space.run.tally[0])
+        counts["regions"] = max(counts["regions"], space.run.pool.count)
+        return conclude(space, team)
+
+    with warnings.catch_warnings(action="ignore", category=pj.IntegrationWarning):
+        CALLS[name](comm=world, workers=1, progress=False, callback=stop)
+    ledger.add_up, times = noting_own_evaluations, []
+    for _ in range(repeats):
+        counts.clear()
+        comm = Metered(world, counts)
+        seconds, result = common.timed(
+            lambda c=comm: CALLS[name](comm=c, workers=1, progress=False)
+        )
+        times.append(seconds)
+    ranks = world.gather(counts)
+    if ranks:
+        run = {"levels": len(result.levels), "nfev": result.nfev, "estimate": result.estimate}
+        print(json.dumps(run | {"seconds": min(times), "ranks": ranks}))
+
+
+def stop(level):
+    raise StopIteration
+
+
+def launch(name, size, repeats=1):
+    script = [sys.executable, __file__, "--rank", name, str(repeats)]
+    job = subprocess.run([MPIEXEC, "-n", str(size), *script], stdout=subprocess.PIPE, check=True)
+    return json.loads(job.stdout)
+
+
+def column(run, key):
+    return np.array([rank.get(key, 0) for rank in run["ranks"]])
+
+
+def speed():
+    common.heading("Two ranks against one, each with one thread")
+    rows = []
+    for name in CALLS:
+        one, two = launch(name, 1, 3), launch(name, 2, 3)
+        gain = one["seconds"] / two["seconds"]
+        target = common.verdict(f"{SPEED_TARGET}x", gain >= SPEED_TARGET)
+        times = [common.duration(run["seconds"]) for run in (one, two)]
+        same = (one["estimate"], one["nfev"]) == (two["estimate"], two["nfev"])
+        rows.append([name, f"{one['nfev']:.3g}", *times, common.factor(gain), target, same])
+    columns = ["Call", "Evaluations", "One rank", "Two ranks", "Gain", "Target", "Same bits"]
+    common.table(columns, rows)
+
+
+def traffic():
+    common.heading("Balance and traffic on ranks that share the cores")
+    runs = {(name, size): launch(name, size) for name in CALLS for size in (8, 16)}
+    balance = ["Evaluations", "Levels", "Busiest / mean", "Target", "Most regions on a rank"]
+    common.table(["Call", "Ranks", *balance], ([*key, *balanced(run)] for key, run in runs.items()))
+    print("What a rank sends in a level, on average; the largest over the ranks.\n")
+    kinds = [
+        f"{kind} {what}" for kind in ("gather", "sum", "region") for what in ("calls", "bytes")
+    ]
+    common.table(
+        ["Call", "Ranks", *map(str.capitalize, kinds)],
+        (
+            [*key, *(f"{column(run, kind).max() / run['levels']:,.0f}" for kind in kinds)]
+            for key, run in runs.items()
+        ),
+    )
+    print("A projection, not a measurement: the efficiency of that run, and of a larger one.\n")
+    common.table(
+        ["Call", "Ranks", "Time communicating", "That run", "1,000 times the work"],
+        ([name, size, *projection(runs[name, 16], size)] for name in CALLS for size in (64, 1024)),
+    )
+
+
+def balanced(run):
+    target = common.verdict(BALANCE_TARGET, imbalance(run) <= BALANCE_TARGET)
+    most = f"{column(run, 'regions').max():,}"
+    return f"{run['nfev']:.3g}", run["levels"], f"{imbalance(run):.3f}", target, most
+
+
+def imbalance(run):
+    return column(run, "nfev").max() / column(run, "nfev").mean()
+
+
+def projection(run, size):
+    """The model of docs/long-runs.md."""
+    most = {key: column(run, key).max() for key in run["ranks"][0]}
+    growth = size / len(run["ranks"])
+    rounds = (most["gather calls"] + most["sum calls"]) * math.log2(size)
+    fixed = (rounds + column(run, "region calls").max() * growth) * LATENCY
+    fixed += (size * most["gather bytes"] + 2 * most["sum bytes"]) / BANDWIDTH
+    moving, work = column(run, "region bytes").max() / BANDWIDTH, run["nfev"] * PACE / size
+    moving /= growth
+    shares = (k * work / (k * (work * imbalance(run) + moving) + fixed) for k in (1, 1000))
+    return common.duration(fixed + moving), *(f"{share:.0%}" for share in shares)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--rank"]:
+        rank_main(sys.argv[2], int(sys.argv[3]))
+    else:
+        common.run_parts(__doc__, {"speed": speed, "traffic": traffic})
