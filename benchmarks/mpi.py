@@ -37,7 +37,7 @@ def peak(x):
 BOX = pj.Box.unit(4)
 CALLS = {
     "pamir": partial(pj.pamir, peak, BOX, levels=9, eps=1e-9, thin_after=4),
-    "integrate": partial(pj.integrate, peak, BOX, rtol=1e-11),
+    "integrate": partial(pj.integrate, peak, BOX, rtol=1e-10),
 }
 
 

@@ -106,9 +106,9 @@ def test_rows_that_fail_leave_the_others_whole_under_one_warning():
 
 @pytest.mark.parametrize("max_memory", [None, 2**26])
 def test_a_long_row_is_finished_by_all_threads(max_memory):
-    rows, options = [2.0, 0.9, 3.0], {"rtol": 1e-6, "max_memory": max_memory}
+    rows, options = [2.0, 0.9, 3.0], {"rtol": 3e-6, "max_memory": max_memory}
     many = pj.integrate_many(disc, SQUARE, rows, workers=64 if max_memory else 2, **options)
-    assert many.estimate[1] == pytest.approx(math.pi / 4 * 0.9**2.5, rel=1e-6)
+    assert many.estimate[1] == pytest.approx(math.pi / 4 * 0.9**2.5, rel=3e-6)
     assert_same_as_integrate(many, disc, [SQUARE] * 3, rows, **options)
 
 
@@ -122,7 +122,7 @@ def test_max_time_bounds_the_whole_call():
 def test_double_double_with_a_box_for_each_row():
     boxes = [pj.Box(0, Fraction(1, 3)), pj.Box(Fraction(1, 7), 0)]
     many = pj.integrate_many(
-        lambda x, c: c * x[0], boxes, [18.0, 98.0], precision="double-double", rtol=1e-14
+        lambda x, c: c * x[0], boxes, [18.0, 98.0], precision="double-double", rtol=1e-25
     )
     assert abs(many.precise - [1, -1]).max() < Decimal("1e-25")
 

@@ -24,7 +24,7 @@ def wedge(x, cut):
 
 
 CALLS = {
-    "integrate": partial(pj.integrate, wedge, SQUARE, args=0.8, rtol=3e-6),
+    "integrate": partial(pj.integrate, wedge, SQUARE, args=0.8, rtol=1e-5),
     "pamir": partial(pj.pamir, wedge, SQUARE, args=0.8, levels=18, eps=1e-9, max_memory=2**22),
     "many": partial(pj.integrate_many, wedge, SQUARE, np.linspace(0.5, 2, 12), rtol=3e-5),
 }

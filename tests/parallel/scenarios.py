@@ -7,6 +7,7 @@ import math
 import os
 import signal
 import sys
+import time
 import traceback
 import warnings
 from pathlib import Path
@@ -111,6 +112,19 @@ def kept_regions_are_whole_on_every_rank():
         assert shared.regions == serial.regions and len(shared.regions) > 10
         np.testing.assert_array_equal(shared.regions.estimates, serial.regions.estimates)
     as_serial(pj.integrate, shared.regions, args=(0.3, 2.0))
+
+
+@scenario
+def the_regions_of_a_family_cut_short_fill_the_domain():
+    options = {"levels": 4, "max_time": 0.3, "keep_regions": True, "vectorized": True}
+    result = pj.pamir(slow, pj.Box.unit(7), order=3, comm=WORLD, **options)
+    assert result.status == "max_time"
+    assert result.nfev == 0 or np.ptp(result.regions.boxes, axis=1).prod(axis=1).sum() == 1
+
+
+def slow(x):
+    time.sleep(1e-4 * len(x))
+    return x[:, 0]
 
 
 @scenario

@@ -19,7 +19,7 @@ def test_every_scenario_passes_on_every_rank(ranks, tmp_path):
         [MPIEXEC, "-n", str(ranks), sys.executable, script, tmp_path],
         capture_output=True,
         text=True,
-        env=os.environ | {"MPIEXEC_TIMEOUT": "600"},
+        env=os.environ | {"MPIEXEC_TIMEOUT": "600", "OPENBLAS_NUM_THREADS": "1"},
     )
     assert job.returncode == 0, job.stdout + job.stderr
     for rank in range(ranks):
