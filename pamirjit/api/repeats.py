@@ -18,7 +18,7 @@ _kept: dict[Hashable, tuple[Job, Any]] = {}
 
 def key_of(domain: Any, settings: tuple[Any, ...], common: Any) -> Hashable:
     """What two calls must share to use the same job, or None if this call needs its own."""
-    if type(domain) is not Box or not (domain.finite and domain.sign and _PLAIN >= common.keys()):
+    if type(domain) is not Box or not (domain.finite and domain.sign and common.keys() <= _PLAIN):
         return None
     key = domain.dim, domain.sign, settings, *(common | {"args": None}).items()
     try:

@@ -107,7 +107,10 @@ class Regions(Struct):
 
 @struct
 class Table(Struct):
-    """A rule given by its nodes, on [-1, 1]^dim or in barycentric coordinates."""
+    """A rule given by its nodes, on [-1, 1]^dim or in barycentric coordinates lambda.
+
+    In double precision the latter are stored as mu_k = lambda_k + ... + lambda_dim.
+    """
 
     nodes: Floats3  # [coordinate, limb, node]
     weights: Floats3  # [row, limb, node]

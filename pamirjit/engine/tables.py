@@ -5,7 +5,7 @@ from pamirjit.engine.state import Run, Table, Worker
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import call
 from pamirjit.native.structs import Floats, Floats2, Floats3, Ints
-from pamirjit.native.vectors import WIDTH, lane_sum, leading, load, muladd, splat, store
+from pamirjit.native.vectors import WIDTH, Vector, lane_sum, leading, load, muladd, splat, store
 
 
 @kernel
@@ -17,21 +17,40 @@ def queue_table(
     if run.limbs == 2:
         call(run.extended.place_table, run, worker, table, shape, start, count)
         return
+    which, factors, stride = worker.terms, worker.factors, run.columns
     for d in range(run.space):
         column, out = shape + worker.order[d], points[d][0]
-        if table.simplex:
-            # x = v_0 + sum of lambda_k (v_k - v_0). About half the terms are often zero.
-            terms = 0
-            for k in range(1, run.dim + 1):
-                worker.terms[terms] = k
-                worker.factors[terms] = column[k * run.columns] - column[0]
-                terms += worker.factors[terms] != 0.0
-            combine(out, count, column[0], nodes, worker.terms, worker.factors, terms)
-        else:
-            lower, upper, along = 0.5 * column[0], 0.5 * column[run.columns], nodes[d][0]
-            centre, half = splat(lower + upper), splat(upper - lower)
+        if not table.simplex:
+            place_between(column[0], column[stride], nodes[d][0], out, count)
+            continue
+        # x = v_0 + sum of mu_k (v_k - v_(k-1)). In the children of a Kuhn simplex only one of these
+        # edges has a part along any one coordinate, and in those of the standard simplex two.
+        terms = 0
+        for k in range(1, run.dim + 1):
+            edge = column[k * stride] - column[(k - 1) * stride]
+            which[terms], factors[terms] = k, edge
+            terms += edge != 0.0
+        origin = splat(column[0])
+        if terms > 2:
+            combine(out, count, column[0], nodes, which, factors, terms)
+        elif terms == 2:
+            first, second = nodes[which[0]][0], nodes[which[1]][0]
+            a, b = splat(factors[0]), splat(factors[1])
             for j in range(0, count, WIDTH):
-                store(out + j, muladd(half, load(along + j), centre))
+                store(out + j, muladd(b, load(second + j), muladd(a, load(first + j), origin)))
+        else:
+            _stretch(origin, splat(factors[0]), nodes[which[0]][0], out, count)
+
+
+@kernel
+def place_between(lower: float, upper: float, nodes: Floats, out: Floats, count: int) -> None:
+    _stretch(splat(0.5 * lower + 0.5 * upper), splat(0.5 * upper - 0.5 * lower), nodes, out, count)
+
+
+@kernel
+def _stretch(origin: Vector, factor: Vector, nodes: Floats, out: Floats, count: int) -> None:
+    for j in range(0, count, WIDTH):
+        store(out + j, muladd(factor, load(nodes + j), origin))
 
 
 @kernel

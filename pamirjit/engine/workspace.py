@@ -213,11 +213,13 @@ class Workspace:
     def set_table(self, index: int, nodes: np.ndarray, weights: np.ndarray) -> Table:
         """Complete a table from arrays [limb, node, coordinate] and [limb, row, node]."""
         table = self.tables[index]
+        nearest = nodes[0].min() if table.simplex else 0.5 - 0.5 * np.abs(nodes[0]).max()
+        if table.simplex and self.sizes.limbs == 1:
+            nodes = nodes[..., ::-1].cumsum(axis=-1)[..., ::-1]
         table.nodes, table.weights = (
             _padded(nodes.transpose(2, 0, 1)),
             _padded(weights.swapaxes(0, 1)),
         )
-        nearest = nodes[0].min() if table.simplex else 0.5 - 0.5 * np.abs(nodes[0]).max()
         # A rule with nodes on its faces loses nothing when others join them.
         table.gap = nearest or 1 / 16
         table.amplification, table.ready = np.abs(weights[0]).sum(axis=1).max(initial=0.0), 1

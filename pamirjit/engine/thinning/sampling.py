@@ -2,15 +2,16 @@
 
 import math
 
-from pamirjit.engine.queue import SEGMENT, flush, keep_evidence, restart
+from pamirjit.engine.queue import SEGMENT, flush, keep_evidence, reserve, restart
 from pamirjit.engine.state import Worker, head_of, table_of
-from pamirjit.engine.subdivision import subdivide
-from pamirjit.engine.tables import close_pair, open_pair, queue_table, weigh_pair
+from pamirjit.engine.subdivision import BOX, subdivide
+from pamirjit.engine.tables import close_pair, open_pair, place_between, queue_table, weigh_pair
 from pamirjit.engine.thinning.condition import judge
 from pamirjit.engine.thinning.fields import Means, ThinningRun
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import move
-from pamirjit.native.structs import Ints, words
+from pamirjit.native.structs import Floats, Ints, words
+from pamirjit.native.vectors import load, store
 
 _MEANS = words(Means)
 
@@ -27,16 +28,21 @@ def estimate(run: ThinningRun, worker: Worker, first: int, last: int) -> int:
             move(batch.shape[i], shape, batch.shape_words)
         child.level, child.spent = parent.level + 1, parent.cost
         child.cost, child.extra, child.rule = parent.cost, 0, 0
-    group = max(worker.chunk // nodes, 1)
+    # A power of two, so that a box has most of its limits in common with the one a group earlier.
+    group = 1 << int(math.log2(max(worker.chunk // nodes, 1)))
+    standing = run.splitting == BOX and run.limbs == 1 and nodes <= SEGMENT
     for start in range(first, last, group):
-        _sample(run, worker, start, min(start + group, last))
+        _sample(run, worker, start, min(start + group, last), group * (standing and start > first))
     judge(run, worker, first, last)
     return 0
 
 
 @kernel
-def _sample(run: ThinningRun, worker: Worker, first: int, last: int) -> None:
-    """Apply the rule to regions whose nodes, or one segment of them, fit in the queue together."""
+def _sample(run: ThinningRun, worker: Worker, first: int, last: int, back: int) -> None:
+    """Apply the rule to regions whose nodes, or one segment of them, fit in the queue together.
+
+    Unless `back` is 0, the queue still holds the nodes of the boxes that many places earlier.
+    """
     table, batch = table_of(run, 0), run.batch
     for d in range(run.space):
         worker.order[d] = d * (run.dim + 1) if run.columns > run.space else d
@@ -47,7 +53,10 @@ def _sample(run: ThinningRun, worker: Worker, first: int, last: int) -> None:
             count = min(SEGMENT, table.count - start)
             restart(worker, 0)
             for i in range(first, last):
-                queue_table(run, worker, table, batch.shape[i], start, count)
+                if back:
+                    _requeue(run, worker, batch.shape[i], batch.shape[i - back])
+                else:
+                    queue_table(run, worker, table, batch.shape[i], start, count)
             flush(run, worker)
             if run.fault:
                 return
@@ -63,6 +72,19 @@ def _sample(run: ThinningRun, worker: Worker, first: int, last: int) -> None:
     for i in range(first, last):
         for c in range(run.components):
             close_pair(run, batch.sums[i] + c * _MEANS)
+
+
+@kernel
+def _requeue(run: ThinningRun, worker: Worker, box: Floats, earlier: Floats) -> None:
+    """Queue a box's nodes over those of an earlier box, rewriting the axes on which they differ."""
+    table = table_of(run, 0)
+    at = reserve(run, worker, table.count)
+    for d in range(run.dim):
+        lower, upper, out = box[d], box[run.dim + d], worker.points[d][0] + at
+        if lower != earlier[d] or upper != earlier[run.dim + d]:
+            beyond = load(out + table.count)
+            place_between(lower, upper, table.nodes[d][0], out, table.count)
+            store(out + table.count, beyond)
 
 
 @kernel
