@@ -23,9 +23,10 @@ def exact(a, b):
     return math.pi / 4 * math.erf(a) * math.erf(b) / (a * b)
 
 
-def batch(workers):
+def batch(workers, boxes=None):
     def solve(rows):
-        result = pj.integrate_many(bump, SQUARE, rows, rtol=RTOL, workers=workers, progress=False)
+        domain = SQUARE if boxes is None else boxes[: len(rows)]
+        result = pj.integrate_many(bump, domain, rows, rtol=RTOL, workers=workers, progress=False)
         return result.estimate, result.nfev, result.success
 
     return solve
@@ -57,6 +58,7 @@ def main():
     methods = {
         "integrate_many, all cores": batch(-1),
         "integrate_many, one thread": batch(1),
+        "integrate_many, all cores, a Box a row": batch(-1, [pj.Box.unit(2) for _ in rows]),
         "a loop over integrate": integrate_loop,
     }
     if with_cuhre := peers.installed(["Cuhre"]):

@@ -25,7 +25,7 @@ from pamirjit.parallel.team import Team
 
 # The default `max_memory` is this share of the host's.
 _MEMORY_SHARE = 8
-_NAMES = [status.name.lower() for status in Status]
+STATUS_NAMES = [status.name.lower() for status in Status]
 
 
 def limits_of(domain: Domain) -> Any:
@@ -161,7 +161,7 @@ class Job:
             partial(reader.levels, run.counts[rows].copy(), run.history[rows].copy()),
             estimate=estimate,
             error=error,
-            status=_NAMES[status],
+            status=STATUS_NAMES[status],
             nfev=run.tally.item(state.NFEV),
             evaluator=self.functions[0].evaluator,
         )

@@ -9,17 +9,16 @@ import numpy as np
 
 from pamirjit.api.groups import Groups
 from pamirjit.api.integrate import judged
-from pamirjit.api.job import Job
+from pamirjit.api.job import STATUS_NAMES, Job
 from pamirjit.api.reading import Reader
 from pamirjit.api.result import Result
 from pamirjit.engine import loop, state, sweep
 from pamirjit.engine.archive import Block
 from pamirjit.engine.state import Status
 from pamirjit.engine.sweep import NFEV, STATUS, Sweep
-from pamirjit.integrand.kernel import CHANGED_SHAPE
+from pamirjit.integrand.kernel import CHANGED_SHAPE, slowest
 from pamirjit.parallel.team import Team
 
-_NAMES = np.array([status.name.lower() for status in Status])
 _BLOCK_BYTES = 2**22
 _ROWS_NAMED = 5
 
@@ -36,9 +35,7 @@ class Outcomes:
             groups,
             Reader(shapes[0], any(i.is_complex for i in integrands), 1.0),
         )
-        self.evaluator = min(
-            (i.evaluator for i in integrands), key=("python", "batch", "scalar", "simd").index
-        )
+        self.evaluator = slowest(integrands)
         parts = 1 + self.reader.is_complex
         self.answers = np.zeros((count, math.prod(shapes[0]) * parts, sweep.ANSWER_COLUMNS))
         self.outcomes = np.zeros((count, 2), np.int64)
@@ -106,7 +103,7 @@ class Outcomes:
             estimate=reader.value(answers[..., state.ESTIMATE]),
             error=reader.size(answers[..., state.ERROR]),
             success=success,
-            status=_NAMES[status],
+            status=np.array(STATUS_NAMES)[status],
             nfev=self.outcomes[:, NFEV].copy(),
             evaluator=self.evaluator,
         )

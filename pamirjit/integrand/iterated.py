@@ -33,7 +33,7 @@ class _Stages(NamedTuple):
 
 class Mapped(Integrand):
     def __init__(self, call: Call, limits: Limits, bind: Callable[..., Integrand]) -> None:
-        self.call, self._limits = call, limits
+        self.call = call
         probe = call.probe and partial(_interior_point, call, limits)
         self._function = function = bind(call._replace(probe=probe))
         locate = locator(limits, call.rows[0], call.extended)
@@ -54,11 +54,6 @@ class Mapped(Integrand):
         if y is None:
             self._locator.reraise(points, row)
         self._function.reraise(y[abs(y[:, -1]) > 0, :-1], row)
-
-    def fingerprint(self) -> dict[str, str]:
-        from pamirjit.integrand.fingerprint import digest
-
-        return super().fingerprint() | {"integrand": digest((self.call.f, self._limits))}
 
 
 def _interior_point(call: Call, limits: Limits) -> np.ndarray | None:

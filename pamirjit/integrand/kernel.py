@@ -90,11 +90,11 @@ class Integrand:
         failed = Evaluate(self.address)(ctypes.addressof(words))
         return None if failed else values[: self.components, :count].T
 
-    def fingerprint(self) -> dict[str, str]:
-        """Digests of the function and of its arguments, the same in every process."""
-        from pamirjit.integrand.fingerprint import digest
 
-        return {"integrand": digest(self.call.f), "args": digest(list(self.call.rows))}
+def slowest(integrands: Sequence[Integrand]) -> str:
+    """The evaluator to report for several integrands together."""
+    paths = (integrand.evaluator for integrand in integrands)
+    return min(paths, key=("python", "batch", "scalar", "simd").index)
 
 
 def name_of(f: Any) -> str:

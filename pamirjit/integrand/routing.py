@@ -4,12 +4,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pamirjit.integrand.kernel import CHANGED_SHAPE, WORD, Call, Integrand
+from pamirjit.integrand.kernel import CHANGED_SHAPE, WORD, Call, Integrand, slowest
 from pamirjit.integrand.lanes.code import DOUBLE
 from pamirjit.integrand.lanes.machine import MachineCode
 from pamirjit.integrand.relay import Relay
 
-_SLOWEST_FIRST = ("python", "batch", "scalar", "simd")
 # For each row: its kernel, that kernel's args, its row there, and the number of real rows of
 # values to be made complex.
 _ENTRY_WORDS = 4
@@ -23,7 +22,7 @@ class Routed(Integrand):
         self.call, self.shape = call, shapes.pop()
         self.is_complex = any(part.is_complex for part in parts)
         self.compiled = all(part.compiled for part in parts)
-        self.evaluator = min((part.evaluator for part in parts), key=_SLOWEST_FIRST.index)
+        self.evaluator = slowest(parts)
         self._table = np.empty((len(call.rows), _ENTRY_WORDS), np.int64)
         self._parts = np.empty(len(call.rows), object)
         for part, rows in zip(parts, members, strict=True):

@@ -1,4 +1,7 @@
 import math
+import os
+import signal
+import threading
 import warnings
 from decimal import Decimal
 from fractions import Fraction
@@ -117,6 +120,16 @@ def test_max_time_bounds_the_whole_call():
         many = pj.integrate_many(disc, SQUARE, [0.9] * 50, rtol=1e-14, max_time=0.05, workers=2)
     assert (abs(many.estimate - math.pi / 4 * 0.9**2.5) <= many.error).all()
     assert many.nfev[-1] == 0
+
+
+def test_ctrl_c_ends_every_thread():
+    old = signal.signal(signal.SIGINT, signal.default_int_handler)
+    pj.integrate_many(disc, SQUARE, [2.0])
+    timer = threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        pj.integrate_many(disc, SQUARE, [0.9] * 10**5, rtol=1e-6, workers=2)
+    assert signal.signal(signal.SIGINT, old) is signal.default_int_handler
 
 
 def test_double_double_with_a_box_for_each_row():

@@ -2,11 +2,9 @@ import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from pamirjit.integrand.fingerprint import digest
-from tests.integrand.harness import prepared
 
 SOURCE = """
 import math, types, functools, dataclasses
@@ -72,14 +70,3 @@ def test_another_process_and_hash_seed_agree():
     environment = os.environ | {"PYTHONHASHSEED": "123"}
     output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert output.strip() == digest_of(SOURCE)
-
-
-def test_function_args_and_limits_are_told_apart():
-    def f(x, c):
-        return c[0]
-
-    first, other_args = (prepared(f, 1, np.full(2, c)).fingerprint() for c in (1.0, 2.0))
-    assert first["integrand"] == other_args["integrand"]
-    assert first["args"] != other_args["args"]
-    limited = [prepared(f, 1, np.ones(2), limits=((0, b),)).fingerprint() for b in (1, 2)]
-    assert limited[0]["integrand"] != limited[1]["integrand"]
