@@ -4,6 +4,7 @@ The fields of regions are stored by name. One that a file lacks is zero, and one
 longer has is ignored.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,11 +18,14 @@ from pamirjit.engine.state import Head, Status
 from pamirjit.engine.thinning.fields import Means
 from pamirjit.engine.workspace import Workspace
 from pamirjit.native.structs import words
+from pamirjit.parallel.host import memory_bytes
 from pamirjit.parallel.team import Team
 
 _SCALARS = ("level", "thorough", "searching", "first_order")
 # These mean something only in a batch.
 _TRANSIENT = ("head.parent", "head.spent")
+# A pool that is fuller than this has too little room to work in.
+_FULL = 0.9
 
 
 def _fields(run: Any, regions: np.ndarray) -> dict[str, np.ndarray]:
@@ -56,10 +60,12 @@ def capture(space: Workspace, team: Team, **labels: Any) -> Iterator[Block] | No
         if team.rank == 0:
             yield summary
         step = rows.piece_rows(space)
+        shares = team.size * math.ceil(run.pool_limit * space.row_bytes / space.max_memory)
         for resting, first, last in ((True, 0, run.resting), (False, run.resting, run.pool.count)):
             for at in range(first, last, step):
                 piece = rows.take(run, slice(at, min(at + step, last)))
-                yield Block("regions", labels | {"resting": resting}, _fields(run, piece))
+                values = labels | {"resting": resting, "shares": shares}
+                yield Block("regions", values, _fields(run, piece))
 
     return blocks()
 
@@ -88,12 +94,24 @@ def restore(space: Workspace, team: Team, block: Block) -> None:
     piece = np.zeros((len(block.arrays["head.level"]), space.row_bytes // 8))
     for name, view in _fields(run, piece).items():
         view[...] = block.arrays.get(name, 0)
+    if run.pool.count + len(piece) > run.pool_limit * _FULL:
+        _take_over_memory(space, team, block.values["shares"])
     if not space.reserve_pool(run.pool.count + len(piece)):
         raise ValueError(
             f"max_memory={space.max_memory} is too small for the regions in the checkpoint; "
             "raise it, or use more ranks"
         )
     rows.insert(space, piece, block.values["resting"])
+
+
+def _take_over_memory(space: Workspace, team: Team, shares: int) -> None:
+    """On fewer ranks than saved it, let a run keep its `shares` of `max_memory` if the host can."""
+    run, factor = space.run, math.ceil(shares / team.size)
+    allowed = min(factor * space.max_memory, memory_bytes() // (2 * team.neighbours))
+    limit = allowed // space.row_bytes - run.batch.capacity
+    if factor > 1 and limit > run.pool_limit:
+        # The change to `max_memory` makes the next run on this workspace divide it afresh.
+        run.pool_limit, space.max_memory = limit, space.max_memory + 1
 
 
 def _restore_state(space: Workspace, team: Team, block: Block) -> None:

@@ -275,6 +275,10 @@ def a_checkpoint_moves_between_numbers_of_ranks():
             call(peak, *arguments, comm=pair, max_eval=budget // 2, **saving)
         call(peak, *arguments, comm=WORLD, max_time=0.004, **saving)
         same(call(peak, *arguments, comm=WORLD, **saving), whole)
+    staged = {"args": (0.3, 2.0), "levels": 9, "max_memory": 2**15}
+    saving = staged | {"checkpoint": FOLDER / "staged"}
+    pj.pamir(peak, SQUARE, comm=WORLD, max_eval=10**6, **saving)
+    same(once(pj.pamir, SQUARE, **saving), once(pj.pamir, SQUARE, **staged))
     with raises(pj.CheckpointError, "call"):
         pj.pamir(peak, SQUARE, args=(0.3, 0.7), comm=WORLD, checkpoint=FOLDER / "integrate")
     with raises(FileNotFoundError):
