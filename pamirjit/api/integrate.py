@@ -35,8 +35,6 @@ _EXTENDED_COST = 20
 # or two dimensions; it is four times as much in three, and sixteen times in more.
 _SEARCH_SHARE = 1e-4
 _LEAST_SEARCH = 5e4
-# With more seeds than this, each starts with a cheaper rule.
-_FEW_SEEDS = 16
 
 
 def integrate(
@@ -153,7 +151,7 @@ class Goal:
         run.grain_floor = 0.0 if limits_of(domain) is None else 2 * EPSILON
         budget = max(_SEARCH_SHARE * default_max_eval(integrand, options), _LEAST_SEARCH)
         run.search_budget = budget * (1 if sizes.dim < 3 else 4 if sizes.dim == 3 else 16)
-        run.first_order = space.orders.first if seeds <= _FEW_SEEDS else space.orders.rough
+        run.first_order = space.first_order(seeds)
         if options.max_eval is not None and options.max_eval < 1e7 and options.checkpoint is None:
             affordable = int((options.max_eval / seeds / 4) ** (1 / sizes.dim))
             run.first_order = max(min(run.first_order, affordable), 2)

@@ -1,9 +1,11 @@
 """The final regions of a run, as a `Regions`."""
 
+from typing import Any
+
 import numpy as np
 
 from pamirjit.api.job import Job
-from pamirjit.domains import KuhnTiling, Mesh, Regions
+from pamirjit.domains import Domain, KuhnTiling, Mesh, Regions
 from pamirjit.engine.adaptive.fields import Axis, Sums
 from pamirjit.engine.state import EPSILON, Head, Run
 from pamirjit.engine.subdivision import BOX, make_child
@@ -27,25 +29,10 @@ def kept_regions(job: Job) -> Regions | None:
             return None
         head, shape, sums = _with_unborn(run, counts, head, shape, sums)
     original = domain.domain if isinstance(domain, Regions) else domain
-    if run.last_level:
-        means = sums.view(np.dtype(Means))
-        shares = np.ldexp(run.cells.volumes[head["cell"], 0], run.dim * (1 - head["level"]))[
-            :, None
-        ]
-        estimates, errors = shares * (means["a"] + means["b"]) / 2, shares * means["gap"]
-    else:
-        sums = sums.view(np.dtype(Sums))
-        estimates, errors = sums["value"], sums["error"] + sums["scatter"] + sums["floor"]
-        original = original.box if isinstance(original, KuhnTiling) else original
-    cells, boxes, simplices = head["cell"], None, None
-    if run.last_level or run.vertices:
-        corners = shape.reshape(len(head), run.limbs, -1, run.columns)[:, 0]
-        if isinstance(original, KuhnTiling):
-            corners = _in_kuhn_simplex(corners[:, :, :: run.dim], *original.box.bounds[:, 0])
-        boxes, simplices = (corners, None) if run.splitting == BOX else (None, corners)
-    else:
-        axes = shape.view(np.dtype(Axis))
-        boxes = np.stack([axes["lower"], axes["upper"]], axis=1)
+    if isinstance(original, KuhnTiling) and not run.last_level:
+        original = original.box
+    estimates, errors = _integrals(run, head, sums)
+    cells, (boxes, simplices) = head["cell"], _geometry(run, shape, original)
     if isinstance(domain, Regions) and domain.simplices is not None and run.splitting != BOX:
         # Each kept simplex became a cell of its own.
         if boxes is None:
@@ -65,6 +52,27 @@ def kept_regions(job: Job) -> Regions | None:
         estimates=reader.value(estimates[order]),
         errors=reader.size(errors[order]),
     )
+
+
+def _integrals(run: Any, head: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each region's estimate and error, in the engine's units."""
+    if not run.last_level:
+        sums = sums.view(np.dtype(Sums))
+        return sums["value"], sums["error"] + sums["scatter"] + sums["floor"]
+    means, shares = sums.view(np.dtype(Means)), run.cells.volumes[head["cell"], :1]
+    shares = np.ldexp(shares, run.dim * (1 - head["level"][:, None]))
+    return shares * (means["a"] + means["b"]) / 2, shares * means["gap"]
+
+
+def _geometry(run: Any, shape: np.ndarray, domain: Domain) -> tuple[Any, Any]:
+    """The regions' boxes and their simplices, of which one is None."""
+    if not (run.last_level or run.vertices):
+        axes = shape.view(np.dtype(Axis))
+        return np.stack([axes["lower"], axes["upper"]], axis=1), None
+    corners = shape.reshape(len(shape), run.limbs, -1, run.columns)[:, 0]
+    if isinstance(domain, KuhnTiling):
+        corners = _in_kuhn_simplex(corners[:, :, :: run.dim], *domain.box.bounds[:, 0])
+    return (corners, None) if run.splitting == BOX else (None, corners)
 
 
 def _half_split(run: Run, head: np.ndarray) -> np.ndarray:

@@ -51,8 +51,9 @@ TALLIES = 8
 # Columns of `run.counts`.
 EVALUATED, CARRIED, SPENT = range(3)
 
-# The first columns of `run.answer`.
+# The first columns of `run.answer`. Each method has three more.
 ESTIMATE, ESTIMATE_LOW, ERROR = range(3)
+ANSWER_COLUMNS = 6
 
 RETIRED_UNIT = 2.0**-40
 EPSILON = 2.0**-52

@@ -61,6 +61,8 @@ class Workspace:
 
     run_type: ClassVar[type[Run]]
     worker_type: ClassVar[type[Worker]] = Worker
+    quantities: ClassVar[int]
+    sums_by_level: ClassVar[bool]
     run: Any
 
     def __init__(
@@ -73,7 +75,7 @@ class Workspace:
         run.tally, run.agreed, run.before = np.zeros((3, state.TALLIES), np.int64)
         run.cursor = np.zeros(1, np.int64)
         run.histogram = np.zeros((3, selection.BINS))
-        run.answer = np.zeros((sizes.components, 6))
+        run.answer = np.zeros((sizes.components, state.ANSWER_COLUMNS))
         run.counts, run.history = (
             np.zeros((0, 3), np.int64),
             np.zeros((0, 1 + 2 * sizes.components)),
@@ -84,20 +86,16 @@ class Workspace:
         for regions in (run.pool, run.batch):
             regions.head_words, regions.shape_words, regions.sums_words = row_words
             regions.head, regions.shape, regions.sums = (np.empty((0, n)) for n in row_words)
-        self.max_memory = 0
+        self.max_memory = self.usual_batch = 0
         chunk = min(_BATCH_CHUNK, _CHUNK_VALUES // sizes.components) if sizes.batched else _CHUNK
         self.chunk = max(chunk, SEGMENT)
         self.workers: list[Worker] = []
-        self.rules: list[Any] = []
         self.reserve_levels(_FIRST_LEVELS)
         if sizes.limbs == 2:
             from pamirjit.engine.extended import tables
 
             for name in ("midpoint", "place_table", "weigh_pair"):
                 setattr(run.extended, name, getattr(tables, name).address)
-
-    quantities: ClassVar[int]
-    sums_by_level: ClassVar[bool]
 
     @classmethod
     def take(cls, *settings: Hashable) -> Self:
@@ -115,7 +113,8 @@ class Workspace:
         """Whether this workspace is worth keeping. One that ranks have shared is not."""
         run = self.run
         size = run.pool.capacity * self.row_bytes + run.totals.nbytes
-        return bool(size < _KEPT_BYTES and run.ranks == 1 and run.cells.last < _FIRST_POOL)
+        as_made = run.batch.capacity == self.usual_batch and run.ranks == 1
+        return bool(size < _KEPT_BYTES and as_made and run.cells.last < _FIRST_POOL)
 
     def release(self) -> None:
         """Leave this workspace for another run."""
@@ -127,7 +126,8 @@ class Workspace:
         run = self.run
         if max_memory != self.max_memory:
             self.max_memory = max_memory
-            self._resize(run.batch, max(min(max_memory // 8, _BATCH_BYTES) // self.row_bytes, 1))
+            self.usual_batch = max(min(max_memory // 8, _BATCH_BYTES) // self.row_bytes, 1)
+            self._resize(run.batch, self.usual_batch)
             run.pool_limit = max_memory // self.row_bytes - run.batch.capacity
             self._resize(run.pool, max(min(run.pool_limit, _FIRST_POOL), 0))
         if not self.reserve_pool(seeds):
@@ -150,7 +150,7 @@ class Workspace:
         limit = self.max_memory // self.row_bytes - count
         if limit < run.pool.count + count:
             return False
-        run.pool_limit, self.max_memory = limit, self.max_memory - 1
+        run.pool_limit = limit
         self._resize(run.pool, min(run.pool.capacity, limit))
         self._resize(run.batch, count)
         return True

@@ -55,6 +55,7 @@ _ORDERS = [
 # From these dimensions on a run starts with tables, whose cost grows as a power of the dimension.
 _BOX_TABLES_FROM, _SIMPLEX_TABLES_FROM = 7, 4
 _LOWEST_T = 3
+_FEW_SEEDS, _MANY_SEEDS = 16, 4096
 # The most nodes in a rule, and the most values that a product rule may hold over all components.
 _MOST_NODES, _MOST_VALUES = 2**20, 2**22
 # Nodes on a face move this far towards the centre.
@@ -120,6 +121,12 @@ class AdaptiveSpace(Workspace):
             # Along one axis the embedded box rules are Patterson's of 7 and then of 15 points.
             along = (degree + 1) // 2 if run.own_rule else 6 if degree < 13 else 12
             table.axis_order = min(along, MAX_ORDER)
+
+    def first_order(self, seeds: int) -> int:
+        """The more seeds there are, the smaller each is, and the cheaper its first rule."""
+        if seeds <= _FEW_SEEDS:
+            return self.orders.first
+        return self.orders.rough if seeds < _MANY_SEEDS else min(self.orders.rough, 4)
 
     def fill_table(self, index: int) -> None:
         dim, limbs = self.sizes.dim, self.sizes.limbs
