@@ -146,7 +146,7 @@ class Goal:
         sizes = dimensions(domain, integrand, options.limbs)
         space = AdaptiveSpace.take(sizes, start.simplex, self.rule, self.split == "all")
         run, seeds = space.run, start.cells.last
-        run.rtol, run.atol, run.seed_count, run.searching = self.rtol, self.atol, seeds, 0
+        run.rtol, run.atol, run.seed_count = self.rtol, self.atol, seeds
         run.first_rule = 0 if start.whole and run.simplex_end else run.box_rule
         run.grain_floor = 0.0 if limits_of(domain) is None else 2 * EPSILON
         budget = max(_SEARCH_SHARE * default_max_eval(integrand, options), _LEAST_SEARCH)
@@ -198,7 +198,7 @@ def _repeat(f: Any, box: Any, job: Job, goal: Goal, key: Hashable) -> Result:
     integrand = bind(f, [options.args], box, options, False)
     if job.fits(integrand):
         job.functions, job.domain = (integrand,), box
-        job.space.run.cells.seeds, job.space.run.searching = box.bounds, 0
+        job.space.run.cells.seeds = box.bounds
         job.start()
     else:
         job.space.release()

@@ -176,13 +176,13 @@ class Job:
         return result
 
     def _disown(self, answer: np.ndarray) -> None:
-        """Make no claim for a run that met NaN, or did not sample the whole domain."""
+        """Make no claim for a run that met NaN, or was cut short before it had found its way."""
         run = self.space.run
         if run.status == Status.NONFINITE:
             answer[:] = run.history[run.counts[:, 0].nonzero()[0].max(), 1:] = math.nan
-        cut_short = run.status in (Status.MAX_TIME, Status.STOPPED)
-        still_searching = cut_short and not run.last_level and run.searching
-        if run.status == Status.NONFINITE or run.tally[state.SEEDS] or still_searching:
+        cut_short = run.status not in (Status.ROUNDOFF, Status.NONFINITE)
+        unfounded = cut_short and not run.last_level and run.unfounded
+        if run.status == Status.NONFINITE or run.tally[state.SEEDS] or unfounded:
             answer[:, state.ERROR] = math.inf
 
     def place(self) -> str:

@@ -10,7 +10,7 @@ from pamirjit.engine.adaptive.fields import Axis, Sums
 from pamirjit.engine.state import EPSILON, Head, Run
 from pamirjit.engine.subdivision import BOX, make_child
 from pamirjit.engine.thinning.fields import Means
-from pamirjit.native.structs import words
+from pamirjit.native.structs import records, words
 
 # The children that a stopped run had yet to make may take this much, even above `max_memory`.
 _SPARE_BYTES = 2**26
@@ -22,7 +22,7 @@ def kept_regions(job: Job) -> Regions | None:
     head, shape, sums = (
         a[: run.pool.count] for a in (run.pool.head, run.pool.shape, run.pool.sums)
     )
-    head = np.ascontiguousarray(head[:, : words(Head)]).view(np.dtype(Head))[:, 0]
+    head = records(head[:, : words(Head)], Head)[:, 0]
     if run.last_level and _half_split(run, head).any():
         counts = np.where(_half_split(run, head), head["children"] - head["first"], 1)
         if counts.sum(dtype=float) * job.space.row_bytes > job.space.max_memory + _SPARE_BYTES:
@@ -57,9 +57,9 @@ def kept_regions(job: Job) -> Regions | None:
 def _integrals(run: Any, head: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each region's estimate and error, in the engine's units."""
     if not run.last_level:
-        sums = sums.view(np.dtype(Sums))
+        sums = records(sums, Sums)
         return sums["value"], sums["error"] + sums["scatter"] + sums["floor"]
-    means, shares = sums.view(np.dtype(Means)), run.cells.volumes[head["cell"], :1]
+    means, shares = records(sums, Means), run.cells.volumes[head["cell"], :1]
     shares = np.ldexp(shares, run.dim * (1 - head["level"][:, None]))
     return shares * (means["a"] + means["b"]) / 2, shares * means["gap"]
 
@@ -67,7 +67,7 @@ def _integrals(run: Any, head: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray
 def _geometry(run: Any, shape: np.ndarray, domain: Domain) -> tuple[Any, Any]:
     """The regions' boxes and their simplices, of which one is None."""
     if not (run.last_level or run.vertices):
-        axes = shape.view(np.dtype(Axis))
+        axes = records(shape, Axis)
         return np.stack([axes["lower"], axes["upper"]], axis=1), None
     corners = shape.reshape(len(shape), run.limbs, -1, run.columns)[:, 0]
     if isinstance(domain, KuhnTiling):

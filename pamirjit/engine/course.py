@@ -83,7 +83,8 @@ class Course:
         if run.keep or not run.last_level:
             balance.even_memory(self.space, self.team, loads)
         with summed(self.space, self.team):
-            event = selection.survey.call(run)
+            while (event := selection.survey.call(run)) == state.NEED_AUDIT:
+                self.space.audit(self.team)
         if event == state.GO:
             self.team.add(run.histogram)
             selection.mask.call(run)

@@ -11,6 +11,7 @@ from pamirjit.engine.workspace import Workspace
 from pamirjit.integrand import Integrand
 from pamirjit.native.machine import clock
 from pamirjit.parallel.signals import raise_caught
+from pamirjit.parallel.team import Team
 from pamirjit.parallel.threads import run_together
 
 # Compiled code pauses about this often.
@@ -44,6 +45,8 @@ class Driver:
                 space.reserve_levels(2 * run.level_capacity)
             case state.NEED_RULE:
                 space.fill_table(run.wanted)
+            case state.NEED_AUDIT:
+                space.audit(Team())
             case state.NEED_BATCH:
                 if not space.reserve_batch(run.wanted):
                     return self.stop(Status.MAX_MEMORY)

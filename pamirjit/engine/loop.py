@@ -84,6 +84,7 @@ def _begin(run: Run, worker: Worker) -> None:
         run.tally[j] = 0
     cells, pool = run.cells, run.pool
     pool.count = run.batch.count = run.level = run.fault = run.status = worker.witnessed = 0
+    run.searching = 0
     for seed in range(cells.first, cells.last, cells.stride):
         head = head_of(pool, pool.count)
         head.level, head.cell, head.state, head.bin = 0, cells.owners[seed], state.RESTING, TOP

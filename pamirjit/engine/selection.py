@@ -41,8 +41,8 @@ def survey(run: Run) -> int:
             run.agreed[j] = run.tally[j]
     wanted = CHOSEN if run.tally[state.WAITING] else RESTING
     run.status = Status.RUNNING
-    if wanted == RESTING and not run.tally[state.SEEDS]:
-        call(run.method.review, run, 1)
+    if wanted == RESTING and not run.tally[state.SEEDS] and call(run.method.review, run, 1):
+        return state.NEED_AUDIT
     if run.status != Status.RUNNING:
         return state.FINISHED
     histogram = run.histogram

@@ -17,7 +17,7 @@ from pamirjit.engine.ledger import extent, summed
 from pamirjit.engine.state import Head, Status
 from pamirjit.engine.thinning.fields import Means
 from pamirjit.engine.workspace import Workspace
-from pamirjit.native.structs import words
+from pamirjit.native.structs import records
 from pamirjit.parallel.host import memory_bytes
 from pamirjit.parallel.team import Team
 
@@ -42,9 +42,8 @@ def _fields(run: Any, regions: np.ndarray) -> dict[str, np.ndarray]:
     else:
         fields["vertices"] = shape
     for prefix, array, struct in parts:
-        for name, hint in struct.hints.items():
-            column = array[:, getattr(struct, name).offset // 8 :: words(struct)]
-            fields[f"{prefix}.{name}"] = column.view({int: np.int64, float: np.float64}[hint])
+        view = records(array, struct)
+        fields |= {f"{prefix}.{name}": view[name] for name in struct.hints}
     return {name: view for name, view in fields.items() if name not in _TRANSIENT}
 
 

@@ -28,9 +28,10 @@ NEED_POOL = 5
 NEED_BATCH = 6
 NEED_LEVELS = 7
 NEED_RULE = 8
-RAISED = 9  # the integrand raised; the batch is dropped, as for the next two
-EXPIRED = 10
-INTERRUPTED = 11
+NEED_AUDIT = 9
+RAISED = 10  # the integrand raised; the batch is dropped, as for the next two
+EXPIRED = 11
+INTERRUPTED = 12
 
 # What becomes of a region.
 RESTING = 0  # it may be chosen at a later level
@@ -204,6 +205,7 @@ class Run(Struct):
     history: Floats2  # [level]: seconds, then each component's estimate, then each one's error
     level_capacity: int
     level: int
+    searching: int  # whether this level looks for what the samples may have missed
     status: int
     wanted: int  # the size or the table that the last NEED event asks for
 

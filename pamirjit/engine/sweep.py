@@ -57,7 +57,7 @@ def proceed(run: AdaptiveRun, worker: Worker, sweep: Sweep, claim: Claim) -> int
             return NEED_GROUP
         fresh, claim.begun, run.pause_at = 1 - claim.begun, 1, sweep.pause_at
         if fresh:
-            run.row, run.searching = place[INDEX], 0
+            run.row = place[INDEX]
             run.cells.first, run.cells.last = place[SEED], place[SEED] + run.seed_count
         event = call(sweep.advance, run, worker, fresh)
         if event != state.FINISHED or run.status != Status.CONVERGED:

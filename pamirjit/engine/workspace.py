@@ -14,6 +14,7 @@ from pamirjit.engine.state import Regions, Run, Table, Worker
 from pamirjit.native.jit import Step
 from pamirjit.native.structs import words
 from pamirjit.native.vectors import WIDTH, aligned
+from pamirjit.parallel.team import Team
 from pamirjit.rules import Rule
 
 _FIRST_POOL = 2048
@@ -91,6 +92,7 @@ class Workspace:
         self.chunk = max(chunk, SEGMENT)
         self.workers: list[Worker] = []
         self.reserve_levels(_FIRST_LEVELS)
+        self._advance = loop.advance.call
         if sizes.limbs == 2:
             from pamirjit.engine.extended import tables
 
@@ -158,6 +160,10 @@ class Workspace:
     def make_room(self) -> bool:
         """Free some of a full pool, if the method knows how."""
         return False
+
+    def audit(self, team: Team) -> None:
+        """Make the last check that the method's `review` has asked for."""
+        raise NotImplementedError
 
     def reserve_levels(self, count: int) -> None:
         run = self.run
@@ -231,7 +237,7 @@ class Workspace:
         return np.stack([rule.nodes, rule.nodes_low]), np.stack([rule.weights, rule.weights_low])
 
     def advance(self, fresh: bool = False) -> int:
-        return loop.advance.call(self.run, self.workers[0], fresh)
+        return self._advance(self.run, self.workers[0], fresh)
 
     def report(self) -> None:
         """Bring `run.answer` and `run.history` up to date in a run that stops early."""

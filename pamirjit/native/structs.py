@@ -21,6 +21,7 @@ from typing import (
 )
 from zlib import crc32
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -107,6 +108,13 @@ def struct(cls: _S) -> _S:
 def words(cls: type[Struct]) -> int:
     """The size of a struct in 8-byte words."""
     return ctypes.sizeof(cls) // 8
+
+
+def records(rows: np.ndarray, cls: type[Struct]) -> np.ndarray:
+    """A view of rows of words as records with the numeric fields of a struct."""
+    kinds = {int: np.int64, float: np.float64}
+    fields: Any = {n: (kinds[hint], getattr(cls, n).offset) for n, hint in cls.hints.items()}
+    return rows.view(np.dtype(fields))
 
 
 class StructType(types.Type):

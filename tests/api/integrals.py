@@ -335,6 +335,79 @@ def correlated(x):
 
 add("far-correlated", "infinite", correlated, PLANE, 1.0, rtol=1.49e-8, atol=1.49e-8)
 
+
+def ridge(x, mean, rho):
+    u, v, rest = x[0] - mean, x[1] - mean, 1 - rho * rho
+    return exp(-0.5 * (u * u - 2 * rho * u * v + v * v) / rest) / (2 * pi * sqrt(rest))
+
+
+def banana(x):
+    return exp(-(x[0] ** 2) / 200 - 0.5 * (x[1] + 0.1 * x[0] ** 2 - 10) ** 2) / (20 * pi)
+
+
+def ring(x, radius, width):
+    return exp(-(((math.hypot(x[0], x[1]) - radius) / width) ** 2))
+
+
+def annulus(x, inner, outer):
+    return 1.0 * (inner < math.hypot(x[0] - 0.347, x[1] - 0.506) < outer)
+
+
+# Each is found on one side of a cut, and must be followed across it.
+add("far-ridge", "crossing", ridge, PLANE, 1.0, args=(30.0, 0.9))
+add("thin-ridge", "crossing", ridge, Box([-50] * 2, [50] * 2), 1.0, args=(0.0, 0.999))
+add("banana", "crossing", banana, PLANE, 1.0)
+add("thin-ring", "crossing", ring, Box.centered(2), 7e-4 * 2 * pi**1.5, args=(0.7, 1e-3))
+for inner, outer in [(0.0, 0.013), (0.3, 0.303)]:
+    exact, args = pi * (outer**2 - inner**2), (inner, outer)
+    add(f"annulus-{inner}", "crossing", annulus, SQUARE, exact, args=args, rtol=1e-4)
+for dim, reach in [(1, 1e8), (2, 1e5), (4, 200), (5, 100)]:
+    box, args = Box([-reach] * dim, [reach] * dim), (np.zeros(dim), 1.0)
+    add(f"centred-{dim}", "search crossing", bell, box, 1.0, args=args, rtol=1e-6)
+_FAR = np.array([-135.0, 1.0, 71.0])
+add("far-3d", "infinite crossing", bell, Box([-inf] * 3, [inf] * 3), 1.0, args=(_FAR, 1.0))
+add("two-modes", "infinite", lambda x: bell(x, 0, 1.4) + bell(x, 86.69, 2.3), WHOLE, 2.0)
+add("boltzmann", "search scale", lambda x: exp(-x[0] / 4.14e-21), HALF, 4.14e-21)
+add("long-decay", "search scale", lambda x: exp(-x[0]), Box(0, 1e13), 1.0)
+add(
+    "gamma-density",
+    "search scale",
+    lambda x: exp(449 * log(x[0] / 1.8e7) - x[0] / 1.8e7 - math.lgamma(450.0)),
+    HALF,
+    1.8e7,
+)
+add(
+    "resonance",
+    "hidden",
+    lambda x: 1 + 1e-9 / ((x[0] - 0.859) ** 2 + 1e-12),
+    LINE,
+    1 + 1e-3 * (math.atan(0.859e6) + math.atan(0.141e6)),
+    rtol=1e-5,
+)
+add(
+    "sobol-g",
+    "many kink",
+    lambda x: np.prod((np.abs(4 * x - 2) + np.arange(9)) / (1 + np.arange(9))),
+    Box.unit(9),
+    1.0,
+    rtol=1e-4,
+)
+add(
+    "call-payoff",
+    "infinite kink",
+    lambda x: max(np.exp(0.2 * x[0]) - 1, 0.0) * np.exp(-0.5 * np.sum(x * x)) / (2 * pi),
+    PLANE,
+    exp(0.02) * (1 + erf(0.2 / sqrt(2))) / 2 - 0.5,
+)
+add(
+    "cancelling-cubic",
+    "noise floor",
+    lambda x: (x[0] - np.sin(x[0])) / x[0] ** 3,
+    LINE,
+    float(mpmath.nsum(lambda k: (-1) ** k / ((2 * k + 1) * mpmath.fac(2 * k + 3)), [0, inf])),
+    rtol=1e-13,
+)
+
 for dim in (6, 9, 12, 15):
     add(
         f"exp-{dim}",

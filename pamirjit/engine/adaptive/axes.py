@@ -177,6 +177,14 @@ def queue_line(
 
 
 @kernel
+def queue_point(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, x: Floats) -> int:
+    along = worker.placement[X]
+    along[run.limbs - 1][0] = 0.0
+    along[0][0] = x[0]
+    return queue_line(run, worker, cell, x, 0, along, 1)
+
+
+@kernel
 def unfold(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, at: int, count: int) -> None:
     """Turn queued points from a simplex's collapsed coordinates into the integrand's, in place.
 

@@ -13,7 +13,7 @@ from pamirjit.engine.adaptive.fields import (
     slot_of,
 )
 from pamirjit.engine.adaptive.holes import vet
-from pamirjit.engine.adaptive.product import PEAK, UNFITTED, queue_grid
+from pamirjit.engine.adaptive.product import PEAK, UNFITTED, UNFITTED_SHARE, queue_grid
 from pamirjit.engine.adaptive.spikes import note_spike
 from pamirjit.engine.state import EPSILON, head_of
 from pamirjit.native.jit import kernel
@@ -114,7 +114,7 @@ def corner_error(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int, exten
     allowed += 8.0 * doubt
     for k in range(count):
         miss = abs(probes[k] - full[k])
-        if allowed < miss < math.inf:
+        if allowed + 8.0 * worker.tails[s][c][UNFITTED_SHARE] * abs(full[k]) < miss < math.inf:
             error += miss * (extent if extent and abs(probes[k]) * weight > 2.0 * peak else weight)
     return error
 

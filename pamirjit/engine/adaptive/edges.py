@@ -51,7 +51,7 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
     x, where, axis.skew = worker.placement[X][0], math.nan, 0.0
     previous = early_signal = early_size = 0.0
     at_lower = at_upper = at_face = True
-    spread = 0
+    spread, finding.anomaly = 0, 0.0
     for depth in range(_ZOOMS):
         fill(worker.nodes[run.limbs - 1], 0.0, SCAN)
         for j in range(SCAN):
@@ -61,6 +61,8 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         # Scaled so that the Jacobian of a narrower bracket does not count as a fall.
         scale = ((SCAN - 1) / 4.0) ** depth
         at, signal, mean, size = _steepest(g)
+        if signal < math.inf:
+            finding.anomaly = fmax(finding.anomaly, signal / (6.0 * SCAN))
         grain = resolution(run, cell, d, x[at + 2])
         before, after = g[at] - g[max(at - 1, 0)], g[min(at + 5, SCAN - 1)] - g[at + 4]
         slope = 4.0 * fmax(abs(before), abs(after)) / (x[at + 4] - x[at])

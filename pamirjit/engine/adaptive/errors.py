@@ -20,12 +20,20 @@ from pamirjit.engine.adaptive.fields import (
 )
 from pamirjit.engine.adaptive.holes import clear, vet
 from pamirjit.engine.adaptive.lines import position_of, size_for
-from pamirjit.engine.adaptive.product import TAIL_COLUMNS, TAIL_SCORE, TAIL_SUM, UNFITTED, line_tail
+from pamirjit.engine.adaptive.product import (
+    TAIL_COLUMNS,
+    TAIL_SCORE,
+    TAIL_SUM,
+    UNFITTED,
+    UNFITTED_SHARE,
+    line_tail,
+)
 from pamirjit.engine.adaptive.spectrum import (
     BOUNDS,
     COEFFICIENTS,
     SAFETY,
     SAMPLES,
+    cancellation_noise,
     expand,
     interpolate,
     is_rough,
@@ -103,6 +111,7 @@ def _read_line(
         values = worker.values[c][0] + (slot.start + line.node)
         tail, score = line_tail(values, stride, n, run.nulls[n])
         # The lines' errors are taken to be in proportion to their tails.
+        worker.tails[s][c][UNFITTED_SHARE] += bounds[n] / largest if largest else 0.0
         shown = bounds[n - 2] + noise + _SLACK * EPSILON * largest
         share = fmin(4.0, tails[TAIL_SUM] * line.weight / tail) if tail else 1.0
         if tail > line.weight * line.jacobian * 4.0 * shown and not slot.holed:
@@ -163,8 +172,11 @@ def _spectrum(
             if abs(samples[0][j]) == largest:
                 worker.spot[0][d] = run.line_nodes[size][0][j]
     rounding = _rounding(run, worker, s, d, m)
-    known = rounding + lineage.noise * largest
-    return m, largest, noise_level(run, worker.row[BOUNDS][0], m, largest, known), rounding
+    bounds, misses = worker.row[BOUNDS][0], worker.row[COEFFICIENTS][0] + m
+    known = (
+        rounding + lineage.noise * largest + cancellation_noise(misses, m, largest, bounds[m - 4])
+    )
+    return m, largest, noise_level(run, bounds, m, largest, known), rounding
 
 
 @kernel

@@ -19,7 +19,14 @@ from pamirjit.engine.adaptive.holes import ISOLATED, clear, condemn, vet
 from pamirjit.engine.adaptive.hunting import hunt
 from pamirjit.engine.adaptive.lines import queue_lines
 from pamirjit.engine.adaptive.planning import next_simplex_rule, plan, price
-from pamirjit.engine.adaptive.product import PEAK, UNFITTED, node_position, queue_product, weigh
+from pamirjit.engine.adaptive.product import (
+    PEAK,
+    UNFITTED,
+    UNFITTED_SHARE,
+    node_position,
+    queue_product,
+    weigh,
+)
 from pamirjit.engine.adaptive.remedies import diagnose
 from pamirjit.engine.adaptive.spikes import climb, note_spike
 from pamirjit.engine.adaptive.splitting import make_child
@@ -140,7 +147,8 @@ def _set_target(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
             share = mass / answer[fields.TOTAL_MASS] if answer[fields.TOTAL_MASS] else 0.0
             target = answer[fields.GOAL] * (share + 1.0 / run.agreed[OPEN])
         target = fmax(fmax(_TARGET * target, run.epsilon * mass), 1.0 / HUGE)
-        worker.scales[s][c], worker.tails[s][c][UNFITTED] = 1.0 / target, 0.0
+        worker.scales[s][c] = 1.0 / target
+        worker.tails[s][c][UNFITTED] = worker.tails[s][c][UNFITTED_SHARE] = 0.0
         slot.digits = fmax(slot.digits, mass / target)
         slot.mixed = fmax(slot.mixed, fmin(HUGE, sums[c].error / target))
     slot.digits = math.log10(fmax(slot.digits, 1.0) * run.dim)

@@ -25,6 +25,9 @@ GOAL = 3  # the error that refinement must reach
 AIM = 4  # the error that regions left alone at this level may have; 0 if the goal is met
 TOTAL_MASS = 5
 
+# Values of `run.audit`: the outcome of comparing neighbours, once the tolerance is met.
+PENDING, CLEAR, ALERTED = range(3)
+
 # Rows of a placement: the coordinates of some nodes along one axis, and the Jacobian there.
 X, JACOBIAN = range(2)
 
@@ -40,6 +43,9 @@ class Lineage(Head):
     coherent: float  # the least share of that edge's errors that must add up plainly
     stalled: int  # generations in which the integral of |f| hardly shrank with the volume
     noise: float  # measured noise in the integrand, relative to its size
+    tries: int  # faces on which it has been given a witness by a neighbour
+    alerted: int  # whether it has just been given one
+    parted: int  # whether all its cuts are at edges, which explain a child that is empty
     hunt: int  # points that its child may try, in search of one that is not zero
     witnessed: int  # whether the axes hold a point at which the integrand was out of line
 
@@ -51,6 +57,7 @@ class Axis(Struct):
     lower: float
     upper: float
     anchor: float
+    origin: float  # in a seed that was a tail, the finite end; else NaN
     power: float  # 0 for none; negative for an infinite range
     alpha: float  # the exponent of the singularity at the anchor
     skew: float  # moves the nodes off points at which the integrand is not finite
@@ -119,6 +126,7 @@ class Finding(Struct):
     worst: float
     rough: int  # whether more nodes would gain little
     need: float  # the order that would meet the target
+    anomaly: float  # the most that a zoom found to lie in one cell of its grid
     mended: int  # whether a cut at an edge or a substitution will remove the cause
 
 
@@ -143,7 +151,8 @@ class AdaptiveRun(Run):
     rough_order: int
     largest: int  # the most nodes in a product rule
     search_budget: float
-    searching: int  # whether this level hunts for a value that is not zero
+    audit: int
+    unfounded: int  # whether the error could not be trusted if the run stopped now
     seed_count: int
     epsilon: float
     gauss: Floats4  # [order, nodes or weights, limb, node]

@@ -3,8 +3,8 @@
 import math
 
 from pamirjit.engine import state
-from pamirjit.engine.adaptive.axes import coordinate, queue_line, resolution
-from pamirjit.engine.adaptive.fields import AdaptiveRun, AdaptiveWorker, X, axes_of
+from pamirjit.engine.adaptive.axes import coordinate, queue_point, resolution
+from pamirjit.engine.adaptive.fields import AdaptiveRun, AdaptiveWorker, axes_of
 from pamirjit.engine.queue import flush, keep_evidence, restart
 from pamirjit.engine.state import head_of
 from pamirjit.native.jit import kernel
@@ -62,7 +62,7 @@ def vet(run: AdaptiveRun, worker: AdaptiveWorker, region: int, c: int, t: Floats
             return ISOLATED
     for d in range(run.dim):
         x[d] = coordinate(run, worker, cell, d, axes[d], t[d])[0]
-        unbounded |= axes[d].power < 0.0
+        unbounded |= not math.isnan(axes[d].origin)
     if unbounded and _dies_away(run, worker, region, c, x):
         return OVERFLOW
     for d in range(run.dim):
@@ -89,9 +89,8 @@ def _dies_away(run: AdaptiveRun, worker: AdaptiveWorker, region: int, c: int, x:
     axes, cell = axes_of(run.batch, region), head_of(run.batch, region).cell
     for _ in range(_RETREATS):
         for d in range(run.dim):
-            if axes[d].power < 0.0:
-                inner = axes[d].lower if axes[d].upper == math.inf else axes[d].upper
-                x[d] = 0.5 * (x[d] + inner)
+            if not math.isnan(axes[d].origin):
+                x[d] = 0.5 * (x[d] + axes[d].origin)
         value = _value_at(run, worker, cell, c, x)
         if math.isfinite(value):
             return abs(value) < _NEGLIGIBLE
@@ -100,10 +99,7 @@ def _dies_away(run: AdaptiveRun, worker: AdaptiveWorker, region: int, c: int, x:
 
 @kernel
 def _value_at(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, c: int, x: Floats) -> float:
-    along = worker.placement[X]
-    along[run.limbs - 1][0] = 0.0
-    along[0][0] = x[0]
-    start = queue_line(run, worker, cell, x, 0, along, 1)
+    start = queue_point(run, worker, cell, x)
     flush(run, worker)
     restart(worker, start)
     return worker.values[c][0][start]

@@ -2,7 +2,7 @@
 
 import math
 
-from pamirjit.engine.adaptive.axes import place, unfold
+from pamirjit.engine.adaptive.axes import place, queue_point, resolution, unfold
 from pamirjit.engine.adaptive.fields import (
     AdaptiveRun,
     AdaptiveWorker,
@@ -11,15 +11,21 @@ from pamirjit.engine.adaptive.fields import (
     axes_of,
     lineage_of,
     slot_of,
+    sums_of,
 )
 from pamirjit.engine.adaptive.holes import scattered, stride_of
 from pamirjit.engine.queue import SEGMENT, flush, reserve, restart
 from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
 from pamirjit.native.vectors import copy, fill
 
 # On an infinite axis the points are even in log x, over this many octaves in one dimension.
 _OCTAVES = 26.0
+# Distances from each landmark run over this many octaves, from the width or from 1e40 down.
+_SCALE_OCTAVES, _FARTHEST = 400.0, 1e40
+_LANDMARKS = 4
+_SCALED = _LANDMARKS * SEGMENT
 
 
 @kernel
@@ -28,6 +34,10 @@ def hunt(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     slot, stored = slot_of(worker, s), worker.stored
     axes, cell = axes_of(run.batch, slot.region), lineage_of(run.batch, slot.region).cell
     points = lineage_of(run.batch, slot.region).hunt
+    if points > 4 * _SCALED:
+        if _try_scales(run, worker, s):
+            return
+        points -= _SCALED
     fill(worker.nodes[run.limbs - 1], 0.0, SEGMENT)
     for first in range(0, points, SEGMENT):
         count = min(SEGMENT, points - first)
@@ -48,6 +58,51 @@ def hunt(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
 
 
 @kernel
+def _try_scales(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> bool:
+    """Try every scale about the origin, two corners and the centre. A find becomes the witness."""
+    slot, x = slot_of(worker, s), worker.spot[1]
+    axes, cell = axes_of(run.batch, slot.region), lineage_of(run.batch, slot.region).cell
+    for landmark in range(_LANDMARKS):
+        start = worker.stored
+        for j in range(SEGMENT):
+            _beside(run, cell, axes, landmark, j, x)
+            queue_point(run, worker, cell, x)
+        flush(run, worker)
+        restart(worker, start)
+        largest, j, c = _largest(run, worker, SEGMENT)
+        if largest and not run.fault:
+            _beside(run, cell, axes, landmark, j, x)
+            for d in range(run.dim):
+                axes[d].witness = x[d]
+            # Any error at all is enough here, since nothing else has been seen.
+            sums_of(run.batch, slot.region)[c].error, slot.kept_witness = largest, 1
+            return True
+    return False
+
+
+@kernel
+def _beside(run: AdaptiveRun, cell: int, axes: Axis, landmark: int, j: int, x: Floats) -> None:
+    for d in range(run.dim):
+        lower, upper = fmax(axes[d].lower, -_FARTHEST), fmin(axes[d].upper, _FARTHEST)
+        mark = (fmin(fmax(lower, 0.0), upper), lower, upper, 0.5 * lower + 0.5 * upper)[landmark]
+        room = upper - mark if upper - mark >= mark - lower else lower - mark
+        step = abs(room) * 2.0 ** (-_SCALE_OCTAVES * j / SEGMENT) * (0.5 + 0.4 * scattered(j, d))
+        x[d] = mark + math.copysign(fmax(step, 4.0 * resolution(run, cell, d, mark)), room)
+
+
+@kernel
+def _largest(run: AdaptiveRun, worker: AdaptiveWorker, count: int) -> tuple[float, int, int]:
+    """The largest finite size among the values of the last flush, its place and its component."""
+    largest, place, component = 0.0, 0, 0
+    for c in range(run.components):
+        values = worker.values[c][0] + worker.stored
+        for j in range(count):
+            if largest < abs(values[j]) < math.inf:
+                largest, place, component = abs(values[j]), j, c
+    return largest, place, component
+
+
+@kernel
 def _positions(run: AdaptiveRun, axis: Axis, d: int, first: int, count: int, t: Floats) -> None:
     start, stride = scattered(first, d), stride_of(d)
     for j in range(count):
@@ -62,14 +117,13 @@ def _positions(run: AdaptiveRun, axis: Axis, d: int, first: int, count: int, t: 
 @kernel
 def _found(run: AdaptiveRun, worker: AdaptiveWorker, s: int, first: int, count: int) -> bool:
     """Whether a value of the last flush, of the points from `first` on, is not zero."""
-    slot, largest, best = slot_of(worker, s), 0.0, 0
-    for c in range(run.components):
-        values = worker.values[c][0] + worker.stored
-        for j in range(count):
-            if largest < abs(values[j]) < math.inf:
-                largest, best, slot.spike_component = abs(values[j]), j, c
+    slot, (largest, best, component) = slot_of(worker, s), _largest(run, worker, count)
     if largest:
-        slot.spike, segment = largest, first + best - best % SEGMENT
+        slot.spike, slot.spike_component, segment = (
+            largest,
+            component,
+            first + best - best % SEGMENT,
+        )
         for d in range(run.dim):
             axis = axes_of(run.batch, slot.region)[d]
             _positions(run, axis, d, segment, best % SEGMENT + 1, worker.nodes[0])

@@ -4,7 +4,7 @@ Each axis gets the line of the product rule that looks worst, and some scattered
 line of a region, along axis 0, runs through the witness that its parent left, if there is one.
 """
 
-from pamirjit.engine.adaptive.axes import coordinate, place, position, queue_line
+from pamirjit.engine.adaptive.axes import coordinate, place, position, queue_line, queue_point
 from pamirjit.engine.adaptive.fields import (
     INSETS,
     JACOBIAN,
@@ -103,7 +103,12 @@ def _queue_witness(
     along = worker.lined[s * run.dim][X]
     line.start = queue_line(run, worker, lineage.cell, t + run.dim, 0, along, count)
     line.weight = coordinate(run, worker, lineage.cell, 0, axes[0], t[0])[1]
-    queue_line(run, worker, lineage.cell, t + run.dim, 0, worker.placement[X], 1)
+    # Nearer to a face than any position reaches, the witness is still sampled where it is.
+    for d in range(run.dim):
+        inside = axes[d].lower < axes[d].witness < axes[d].upper
+        nearest = t[run.dim + d] if d else worker.placement[X][0][0]
+        worker.spot[1][d] = axes[d].witness if inside else nearest
+    queue_point(run, worker, lineage.cell, worker.spot[1])
 
 
 @kernel

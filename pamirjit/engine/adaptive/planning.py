@@ -42,6 +42,8 @@ _CROWDED = 16
 _MOST_CUTS = 10
 # Halving an axis lowers the order that it needs by about this factor.
 _HALVED_ORDER = 0.65
+# A family's nodes in all: with many cuts at once, the children start from lower orders.
+_FAMILY = 2.0**23
 # A product rule grows at most this many times in a step, since early targets are crude.
 _GROWTH = 128.0
 # A table whose error falls more slowly than this from degree to degree is not raised.
@@ -60,6 +62,7 @@ def plan(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float, limit: 
     """Plan for a region with error `total`, and `limit` for each axis. False if it is stuck."""
     slot = slot_of(worker, s)
     axes, lineage = axes_of(run.batch, slot.region), lineage_of(run.batch, slot.region)
+    lineage.parted = 1
     if slot.holed and not axes[0].skew:
         for d in range(run.dim):
             axes[d].skew = 0.01 + 0.02 * scattered(1, d)
@@ -88,6 +91,8 @@ def plan(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float, limit: 
             return False
     if lineage.rule == PRODUCT:
         _fit(run, worker, s)
+    for d in range(run.dim):
+        lineage.parted &= math.isnan(axes[d].cut) or finding_of(worker, d).mended != 0
     return True
 
 
@@ -248,7 +253,10 @@ def _fit(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
                 uncut < 0 or axes[d].next_order > axes[uncut].next_order
             ):
                 uncut = d
-        if size <= fmin(run.largest, _GROWTH * slot.size) or axes[highest].next_order == 2:
+        if (
+            size <= fmin(fmin(run.largest, _GROWTH * slot.size), _FAMILY / (1 << cuts))
+            or axes[highest].next_order == 2
+        ):
             return
         if (
             size > run.largest

@@ -36,8 +36,9 @@ from pamirjit.native.vectors import (
 )
 
 # `worker.tails[slot, component]` holds the largest weighted value, and the size of the terms that
-# the polynomial through the nodes leaves out; then the last two of these for each axis.
-PEAK, UNFITTED, TAIL_SUM, TAIL_SCORE = range(4)
+# the polynomial through the nodes leaves out, also relative to the worst lines' values; then the
+# last two of these for each axis.
+PEAK, UNFITTED, UNFITTED_SHARE, TAIL_SUM, TAIL_SCORE = range(5)
 TAIL_COLUMNS = 2
 
 

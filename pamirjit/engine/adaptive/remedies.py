@@ -3,7 +3,7 @@
 import math
 
 from pamirjit.engine.adaptive.axes import coordinate, position, resolution, span
-from pamirjit.engine.adaptive.edges import ALIGNED, NARROW, NOISE, OBLIQUE, zoom
+from pamirjit.engine.adaptive.edges import ALIGNED, BROAD, NARROW, NOISE, OBLIQUE, zoom
 from pamirjit.engine.adaptive.errors import witness_roughness
 from pamirjit.engine.adaptive.faces import face_power
 from pamirjit.engine.adaptive.fields import (
@@ -17,6 +17,7 @@ from pamirjit.engine.adaptive.fields import (
     line_of,
     lineage_of,
     slot_of,
+    sums_of,
 )
 from pamirjit.engine.adaptive.holes import scattered
 from pamirjit.engine.adaptive.lines import position_of, size_for
@@ -55,7 +56,8 @@ def diagnose(run: AdaptiveRun, worker: AdaptiveWorker, s: int, limit: float) -> 
             continue
         if roughest < 0 or finding.error > finding_of(worker, roughest).error:
             roughest = d
-        if searching and finding.error * run.dim > 0.25:
+        # A seed is searched however small its error, which may be only the wings of a peak.
+        if searching and (finding.error * run.dim > 0.25 or lineage.level == 1):
             oblique |= _search(run, worker, s, d) == OBLIQUE
         else:
             oblique |= lineage.oblique > 0
@@ -109,6 +111,12 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
         return NARROW
     move(worker.spare, stored, _AXIS)
     kind, where = zoom(run, worker, s, d)
+    if kind == BROAD and axis.power < 0.0:
+        # A smooth tail's first coefficients fall slowly, but more nodes do cure it.
+        finding.rough = 0
+    if lineage_of(run.batch, region).level == 1:
+        sums = sums_of(run.batch, region)[finding.component]
+        sums.error = fmax(sums.error, finding.anomaly * line_of(worker, s, finding.line).jacobian)
     if kind == NARROW:
         t = fmin(fmax(-0.75, position(axis, where)), 0.75)
         where = coordinate(run, worker, cell, d, axis, t)[0]

@@ -14,6 +14,7 @@ from pamirjit.engine.state import Cells
 _LONE = np.zeros(1, np.int64)
 # A point of trouble becomes the corner of 2^dim seeds, up to this many dimensions.
 _CORNERED_UP_TO = 8
+_STRETCHES = (4, 16, 64, 256)
 # The deepest probes of a simplex's table are 2^-32 / dim from its faces.
 _WIDEST_MARGIN = 2.0**-42
 
@@ -42,6 +43,8 @@ def adaptive_start(domain: Domain, points: np.ndarray | None, limbs: int, vertic
             cells = Cells(seeds=boxes.reshape(1, -1), owners=_LONE, last=1, stride=1)
         else:
             boxes = _bounded_on_one_side(boxes)
+            if original.dim == 1:
+                boxes = _with_near_tails(boxes)
             cells = _seeds(boxes, np.zeros(len(boxes), np.int64), [(0, points)])
         if limbs == 2:
             cells.corners = np.stack([original.bounds, original.bounds_low]).reshape(1, -1)
@@ -81,6 +84,19 @@ def _bounded_on_one_side(boxes: np.ndarray) -> np.ndarray:
         below[:, 1, d] = above[:, 0, d] = 0.0
         boxes = np.concatenate([boxes[~cut], below, above])
     return boxes
+
+
+def _with_near_tails(boxes: np.ndarray) -> np.ndarray:
+    """Cut the first stretches off each tail of a line, where a second peak is likeliest."""
+    ranges: list[tuple[float, float]] = []
+    for lower, upper in boxes[:, :, 0].tolist():
+        if math.isinf(lower) or math.isinf(upper):
+            edge, side = (lower, 1) if upper == math.inf else (upper, -1)
+            cuts = [edge + side * step * max(1, 2**-20 * abs(edge)) for step in _STRETCHES]
+            ranges += itertools.pairwise(sorted([lower, *cuts, upper]))
+        else:
+            ranges.append((lower, upper))
+    return np.array(ranges)[:, :, None]
 
 
 def _collapse(mesh: Simplicial, points: np.ndarray) -> list[tuple[int, np.ndarray | None]]:

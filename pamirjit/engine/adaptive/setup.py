@@ -21,6 +21,7 @@ from pamirjit.engine.adaptive.fields import (
     Slot,
     Sums,
 )
+from pamirjit.engine.adaptive.neighbours import alert_neighbours
 from pamirjit.engine.adaptive.product import TAIL_COLUMNS
 from pamirjit.engine.adaptive.retirement import retire
 from pamirjit.engine.adaptive.tabulated import SUM_COLUMNS, apply_table
@@ -30,6 +31,7 @@ from pamirjit.engine.subdivision import BOX, SYMMETRIC
 from pamirjit.engine.workspace import Dimensions, Workspace, limbed, padded
 from pamirjit.native.structs import words
 from pamirjit.native.vectors import aligned
+from pamirjit.parallel.team import Team
 from pamirjit.rules import Rule
 from pamirjit.rules.embedded import HIGHEST_T, embedded, embedded_count
 
@@ -44,7 +46,7 @@ class Orders(NamedTuple):
 
 # By dimension, from 1; the last entry serves all higher ones. Measured by benchmarks/genz.py.
 _ORDERS = [
-    Orders(16, 8, 8),
+    Orders(24, 8, 8),
     Orders(16, 8, 6),
     Orders(10, 6, 4),
     Orders(6, 4, 3),
@@ -141,6 +143,9 @@ class AdaptiveSpace(Workspace):
         table = self.set_table(index, nodes, weights)
         table.gap = min(table.gap, 2.0**-11 / dim)
 
+    def audit(self, team: Team) -> None:
+        alert_neighbours(self.run, team)
+
     def make_room(self) -> bool:
         run = self.run
         return not run.keep and run.level > 1 and 16 * retire.call(run) > run.pool.count
@@ -158,7 +163,7 @@ class AdaptiveSpace(Workspace):
             aligned((slots * dim, 2, limbs, length)) for length in (MAX_ORDER, LONGEST, 8)
         )
         worker.lines = np.empty((slots, dim * MOST_LINES + 1, words(Line) + 2 * dim))
-        worker.tails = np.empty((slots, components, 2 + TAIL_COLUMNS * dim))
+        worker.tails = np.empty((slots, components, 3 + TAIL_COLUMNS * dim))
         worker.scales = np.empty((slots, components))
         worker.findings, worker.envelope = np.empty((dim, words(Finding))), aligned((dim, LONGEST))
         worker.spot, worker.spare = np.empty((3, dim)), np.empty(words(Axis))

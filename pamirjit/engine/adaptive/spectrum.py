@@ -36,6 +36,8 @@ SAFETY = 3.0
 WINDOW = 8
 # A flat spectrum this many roundings above the expected level is taken for noise.
 _PLATEAU = 4096.0
+# A miss below this share of the integrand, at the first probe, may be cancellation.
+_CANCELLING = 1e-6
 
 
 @kernel
@@ -108,9 +110,10 @@ def _transform(matrix: Floats3, samples: Floats, m: int, out: Floats) -> None:
 @kernel
 def noise_level(run: AdaptiveRun, bounds: Floats, m: int, largest: float, known: float) -> float:
     """The size below which coefficients are noise, given the `known` causes of it."""
-    noise = known + 4.0 * run.epsilon * largest
+    rounding = 4.0 * run.epsilon * largest
+    noise, ceiling = known + rounding, 8.0 * known + _PLATEAU * rounding
     flat = bounds[m // 2] < 4.0 * bounds[m - 4]
-    return fmax(noise, bounds[m // 2]) if flat and bounds[m // 2] < _PLATEAU * noise else noise
+    return fmax(noise, bounds[m // 2]) if flat and bounds[m // 2] < ceiling else noise
 
 
 @kernel
@@ -118,6 +121,17 @@ def is_rough(bounds: Floats, m: int) -> bool:
     """Whether the coefficients fall no faster than k^-4.5, as they do at a jump or a kink."""
     fall = (m // 2) / (m - 4)
     return bounds[m - 4] > bounds[m // 2] * fall**4 * math.sqrt(fall)
+
+
+@kernel
+def cancellation_noise(misses: Floats, m: int, largest: float, last: float) -> float:
+    """The noise in the coefficients from cancellation beside a face, if the probes show any."""
+    noise = 0.0
+    for side in range(2):
+        first, second = abs(misses[side]), abs(misses[side + 2])
+        if 16.0 * last < first < _CANCELLING * largest and 100.0 * first < second < 1e5 * first:
+            noise += 16.0 * first * (INSETS[1] / INSETS[0]) ** 2 / m
+    return noise
 
 
 @kernel
@@ -131,13 +145,18 @@ def sliver_error(misses: Floats, largest: float, slack: float, grains: Floats) -
     error = 0.0
     for side in range(2):
         first = abs(misses[side])
-        cancels = slack < first < 1e-6 * largest
+        cancels = slack < first < _CANCELLING * largest
         for k in range(PROBES // 2):
             allowed = slack + grains[side + 2 * k]
             if cancels:
                 allowed += 30.0 * first * (INSETS[1] / INSETS[k + 1]) ** 2
             if allowed < abs(misses[side + 2 * k]) < math.inf:
                 error += abs(misses[side + 2 * k]) * INSETS[k]
+        # However weak, a term that grows as fast as 1 / distance may have no integral.
+        deepest, previous = abs(misses[side + PROBES - 2]), abs(misses[side + PROBES - 4])
+        steep = deepest * INSETS[-1] > 0.8 * previous * INSETS[-2] and previous > 4.0 * slack
+        if steep and 4.0 * largest < deepest < math.inf:
+            error += largest
     return error
 
 

@@ -21,7 +21,7 @@ from pamirjit.native.structs import Floats, Floats2
 from pamirjit.native.vectors import fill
 
 SCAN = 32
-_ROUNDS = 5
+_ROUNDS = 10
 CLIMB_EVALUATIONS = _ROUNDS * SCAN  # for each axis
 
 
@@ -86,9 +86,9 @@ def climb(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> tuple[float, floa
         mass = fmax(mass, height * volume)
         if not height > 2.0 * before:
             break
-    for d in range(run.dim):
+    for d in range(run.dim if height else 0):
         axes[d].witness = x[d]
-    slot.kept_witness = 1
+    slot.kept_witness |= height > 0.0
     return fmin(HUGE, mass), fmin(HUGE, mass / first) if first else 0.0
 
 

@@ -29,7 +29,9 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.table, child.depth, child.noise = parent.rule, parent.depth, parent.noise
     child.oblique, child.stalled, child.witnessed = parent.oblique, parent.stalled, parent.witnessed
     child.coherent = parent.coherent if parent.oblique else 0.0
-    child.hunt = parent.hunt
+    child.hunt, child.alerted, child.tries = parent.hunt, 0, parent.tries + parent.alerted
+    if parent.children > 1:
+        child.tries = 2 * run.dim * parent.parted
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
     if run.vertices and parent.level:
         subdivide(run, shape, child.first, run.batch.shape[i])

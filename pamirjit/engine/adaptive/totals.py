@@ -25,14 +25,21 @@ from pamirjit.native.machine import fmax, fmin, move
 # However loose the tolerance, an error above this share of the mass means that the samples have
 # seen only the foot of something.
 _RESOLVED = 0.05
+# Half of a tail's nodes lie within this distance of its start. It suits a unit normal.
+_TAIL_SCALE = 3.0
+# An error this many times the mass is no bound on anything.
+_UNFOUNDED = 10.0
 # A level tries to cut the error at most this many times, since the estimate may still change.
 _STRIDE = 256.0
+# Smaller regions beside an oblique edge are left to the doubt that they inherit from it.
+_WATCHED_DEPTH = 16.0
 
 
 @step
 def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
     lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.first_rule, 0.0, 0.0, 0.0
+    lineage.tries = lineage.alerted = lineage.parted = 0
     lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
     if run.vertices:
@@ -41,12 +48,13 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
         axis = axes_of(run.pool, region)[d]
         axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
         axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
-        axis.halvings, axis.jitters = 0, -1
+        axis.halvings, axis.jitters, axis.origin = 0, -1, math.nan
         axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
         axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
         if math.isinf(axis.lower) or math.isinf(axis.upper):
             edge, side = (axis.upper, -1.0) if math.isinf(axis.lower) else (axis.lower, 1.0)
-            axis.anchor, axis.power = edge - side * fmax(1.0, 2.0**-20 * abs(edge)), -1.0
+            axis.anchor, axis.power = edge - side * fmax(_TAIL_SCALE, 2.0**-20 * abs(edge)), -1.0
+            axis.origin = edge
     price(run, lineage, axes_of(run.pool, region))
     return 0
 
@@ -106,6 +114,7 @@ def _enter(run: AdaptiveRun, regions: Regions, i: int, sign: float) -> None:
 @step
 def review(run: AdaptiveRun, decide: int) -> int:
     met = blank = True
+    run.unfounded = run.searching and not decide
     finished, history = True, run.history[run.level]
     for c in range(0, run.components, run.parts):
         size = error = floor = mass = reducible = 0.0
@@ -118,6 +127,7 @@ def review(run: AdaptiveRun, decide: int) -> int:
             if decide:
                 answer[fields.TOTAL_MASS] = own_mass
         tolerance = run.atol + run.rtol * size
+        run.unfounded |= error > _UNFOUNDED * mass
         met, blank = met and error <= tolerance, blank and mass == error == 0.0
         if run.tally[state.NFEV] < run.search_budget:
             tolerance = fmin(tolerance, _RESOLVED * mass)
@@ -129,15 +139,45 @@ def review(run: AdaptiveRun, decide: int) -> int:
             run.answer[part][AIM] = (
                 0.0 if done else fmax(goal, reducible / _STRIDE) / math.sqrt(run.parts)
             )
-    if decide:
-        # Regions given by vertices are searched by splitting them all.
-        growth = 2.0**run.dim if run.vertices else 2.0
-        run.searching = blank and growth * run.tally[state.NFEV] < _search_budget(run)
-        if finished and not run.searching:
-            run.status = Status.CONVERGED if met else Status.ROUNDOFF
-        else:
-            _rank(run)
+    return _decide(run, finished, met, blank) if decide else 0
+
+
+@kernel
+def _decide(run: AdaptiveRun, finished: bool, met: bool, blank: bool) -> int:
+    """End the run or rank its regions. Returns 1 if neighbours must be compared first."""
+    # Regions given by vertices are searched by splitting them all.
+    growth = 2.0**run.dim if run.vertices else 2.0
+    hunting = blank and growth * run.tally[state.NFEV] < _search_budget(run)
+    comparable = finished and not blank and not run.vertices and run.tally[state.OPEN] > 1
+    if comparable and run.audit == fields.PENDING and (run.ranks > 1 or _mark_blind(run)):
+        return 1
+    run.searching, run.audit = hunting or run.audit == fields.ALERTED, fields.PENDING
+    if finished and not run.searching:
+        run.status = Status.CONVERGED if met else Status.ROUNDOFF
+    else:
+        _rank(run, hunting)
     return 0
+
+
+@step
+def blind_regions(run: AdaptiveRun) -> int:
+    return _mark_blind(run)
+
+
+@kernel
+def _mark_blind(run: AdaptiveRun) -> int:
+    """Set `bin` to whether a region has seen no more than traces of some component. Count them."""
+    count = 0
+    for i in range(run.pool.count):
+        lineage, sums, blind = lineage_of(run.pool, i), sums_of(run.pool, i), False
+        for c in range(run.components):
+            faint = sums[c].mass <= fmin(10.0 * sums[c].error, run.answer[c][GOAL])
+            watched = sums[c].scatter > 0.0 and lineage.depth > _WATCHED_DEPTH
+            blind |= faint and not watched and run.answer[c][fields.TOTAL_MASS] > 0.0
+        untried = lineage.state == RESTING and lineage.tries < 2 * run.dim
+        lineage.bin = blind and untried and not lineage.alerted
+        count += lineage.bin + lineage.alerted
+    return count
 
 
 @kernel
@@ -159,21 +199,28 @@ def _read(run: AdaptiveRun, c: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _rank(run: AdaptiveRun) -> None:
+def _rank(run: AdaptiveRun, hunting: bool) -> None:
     for i in range(run.pool.count):
         lineage = lineage_of(run.pool, i)
-        if lineage.state == RESTING:
-            lineage.bin = TOP if run.searching else bin_of(key_of(run, i, AIM))
-            if run.searching and not run.vertices:
-                _plan_hunt(run, lineage, axes_of(run.pool, i))
+        if lineage.state != RESTING:
+            continue
+        if not run.searching:
+            lineage.bin = bin_of(key_of(run, i, AIM))
+        else:
+            lineage.bin = TOP * (hunting or lineage.alerted)
+            if lineage.bin and not run.vertices:
+                _plan_second_look(run, lineage, axes_of(run.pool, i), hunting)
 
 
 @kernel
-def _plan_hunt(run: AdaptiveRun, lineage: Lineage, axes: Axis) -> None:
+def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunting: bool) -> None:
     for d in range(run.dim):
-        axes[d].cut = math.nan
+        axes[d].cut, axes[d].lower_power, axes[d].upper_power = math.nan, 0.0, 0.0
+        if lineage.table == lineage.rule:
+            axes[d].next_order = axes[d].order
+    lineage.witnessed |= lineage.alerted
     price(run, lineage, axes)
-    lineage.hunt = int(_search_budget(run) / run.tally[state.OPEN])
+    lineage.hunt = int(_search_budget(run) / run.tally[state.OPEN]) * hunting
     lineage.cost += lineage.hunt
 
 

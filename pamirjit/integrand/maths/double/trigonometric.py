@@ -59,7 +59,11 @@ def cos(x: Vector) -> Vector:
     # cos(x) = (-1)^k sin(|x| - (k - 1/2) pi)
     shifted = muladd(abs(x), _INVERSE_PI, 0.5) + ROUNDER
     value = _sin_reduced(abs(x), (shifted - ROUNDER) - 0.5)
-    return libm_where(_is_huge(x), negate_if_odd(value, shifted.as_bits()), "cos", x)
+    # Near zero an ulp matters: 1 - cos(x) must vanish there, or (1 - cos(x)) / x^2 has a pole.
+    value = where(
+        abs(x) < 2.0**-13, muladd(x * x, -0.5, 1.0), negate_if_odd(value, shifted.as_bits())
+    )
+    return libm_where(_is_huge(x), value, "cos", x)
 
 
 def _choose(mask: Vector, yes: Parts, no: Parts) -> Parts:
