@@ -162,7 +162,7 @@ class Workspace:
         return False
 
     def audit(self, team: Team) -> None:
-        """Make the last check that the method's `review` has asked for."""
+        """Make the check that the method's `review` has asked for."""
         raise NotImplementedError
 
     def reserve_levels(self, count: int) -> None:

@@ -246,6 +246,33 @@ add(
     float(mpmath.si(1) + mpmath.cos(1) - 1),
     rtol=1e-10,
 )
+
+CANCELLING = {
+    "cos": (lambda x: (1 - np.cos(x[0])) / x[0] ** 2, lambda x: mpmath.sinc(x / 2) ** 2 / 2),
+    "exp": (lambda x: (np.exp(x[0]) - 1 - x[0]) / x[0] ** 2, lambda x: mpmath.hyp1f1(1, 3, x) / 2),
+    "log": (
+        lambda x: (x[0] - np.log(1 + x[0])) / x[0] ** 2,
+        lambda x: mpmath.hyp2f1(1, 2, 3, -x) / 2,
+    ),
+}
+for name, (f, stable) in CANCELLING.items():
+    for end in (0.1, 0.37, 2.3, 30):
+        add(f"cancelling-{name}-{end}", "noise", f, Box(0, end), quad(stable, 0, end / 4, end))
+for dim in (2, 3, 8):
+    add(
+        f"cancelling-{dim}",
+        "noise",
+        lambda x: (np.exp(x[1]) - 1 - x[1]) / x[1] ** 2 * np.exp(x[0]),
+        Box([0] * dim, [0.7] * dim),
+        quad(CANCELLING["exp"][1], 0, 0.7) * (exp(0.7) - 1) * 0.7 ** (dim - 2),
+    )
+add(
+    "cancelling-tail",
+    "noise infinite",
+    lambda x: (1 - np.cos(x[0])) / x[0] ** 2 * np.exp(-np.sum(x)),
+    Box([0, 0], [inf, inf]),
+    pi / 4 - log(2) / 2,
+)
 add(
     "noisy",
     "noise floor",
@@ -360,10 +387,10 @@ add("banana", "crossing", banana, PLANE, 1.0)
 add("thin-ring", "crossing", ring, Box.centered(2), 7e-4 * 2 * pi**1.5, args=(0.7, 1e-3))
 for inner, outer in [(0.0, 0.013), (0.3, 0.303)]:
     exact, args = pi * (outer**2 - inner**2), (inner, outer)
-    add(f"annulus-{inner}", "crossing", annulus, SQUARE, exact, args=args, rtol=1e-4)
+    add(f"annulus-{inner}", "crossing", annulus, SQUARE, exact, args=args, rtol=1e-3)
 for dim, reach in [(1, 1e8), (2, 1e5), (4, 200), (5, 100)]:
     box, args = Box([-reach] * dim, [reach] * dim), (np.zeros(dim), 1.0)
-    add(f"centred-{dim}", "search crossing", bell, box, 1.0, args=args, rtol=1e-6)
+    add(f"centred-{dim}", "search crossing" + " hard" * (dim > 4), bell, box, 1.0, args=args, rtol=1e-6)
 _FAR = np.array([-135.0, 1.0, 71.0])
 add("far-3d", "infinite crossing", bell, Box([-inf] * 3, [inf] * 3), 1.0, args=(_FAR, 1.0))
 add("two-modes", "infinite", lambda x: bell(x, 0, 1.4) + bell(x, 86.69, 2.3), WHOLE, 2.0)

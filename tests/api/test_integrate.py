@@ -104,6 +104,8 @@ def test_regions_are_retired_when_memory_is_short():
         (lambda x: 1 / x[0], LINE),
         (lambda x: 1 / (1 - x[0]), LINE),
         (lambda x: x[0] ** -2, LINE),
+        (lambda x: 1 + 1e-6 / x[0], LINE),
+        (lambda x: np.exp(-x[0]) + 1e-15, pj.Box(0, math.inf)),
         (lambda x: 1 / (x[0] - 0.3), LINE),
         (lambda x: 1 / x[0], pj.Box(-1, 1)),
         (lambda x: -1 / (x[0] * np.log(x[0])), pj.Box(0, 0.5)),

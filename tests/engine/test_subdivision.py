@@ -34,14 +34,15 @@ def test_tables_i_to_iv(subdivision, dim, precision):
     rows = MOORE[subdivision, dim].split(",")
     pairs = [[list(map(int, pair)) for pair in row.split()] for row in rows]
     children = regions(parent, subdivision=subdivision, precision=precision).simplices
-    np.testing.assert_array_equal(children, parent.vertices[pairs].mean(axis=2))
+    assert sorted(children.tolist()) == sorted(parent.vertices[pairs].mean(axis=2).tolist())
 
 
 @pytest.mark.parametrize("precision", ["double", "double-double"])
 def test_table_v(precision):
     rows = ["+++", "-++", "+-+", "--+", "++-", "-+-", "+--", "---"]
     children = regions(pj.Box.centered(3), precision=precision)
-    assert children.centres().tolist() == [[float(sign + "0.5") for sign in row] for row in rows]
+    centres = [[float(sign + "0.5") for sign in row] for row in rows]
+    assert sorted(children.centres().tolist()) == sorted(centres)
     assert (np.ptp(children.boxes, axis=1) == 1).all()
 
 

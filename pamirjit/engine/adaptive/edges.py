@@ -51,11 +51,11 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
     x, where, axis.skew = worker.placement[X][0], math.nan, 0.0
     previous = early_signal = early_size = 0.0
     at_lower = at_upper = at_face = True
-    spread, finding.anomaly = 0, 0.0
+    spread, finding.anomaly, inset = 0, 0.0, INSETS[0] if axis.noisy else INSETS[-1]
     for depth in range(_ZOOMS):
         fill(worker.nodes[run.limbs - 1], 0.0, SCAN)
         for j in range(SCAN):
-            worker.nodes[0][j] = (2.0 * j / (SCAN - 1) - 1.0) * (1.0 - INSETS[-1] * (depth == 0))
+            worker.nodes[0][j] = (2.0 * j / (SCAN - 1) - 1.0) * (1.0 - inset * (depth == 0))
         place(run, cell, d, axis, worker.nodes, SCAN, worker.placement)
         g = scan(run, worker, cell, base, d, finding.component, SCAN)
         # Scaled so that the Jacobian of a narrower bracket does not count as a fall.

@@ -97,12 +97,13 @@ def _read_line(
 ) -> tuple[float, float]:
     """The error and the rounding floor that one line stands for, in one component."""
     slot, line = slot_of(worker, s), line_of(worker, s, which)
-    n = axes_of(run.batch, slot.region)[line.axis].order
+    axis = axes_of(run.batch, slot.region)[line.axis]
+    n = axis.order
     m, largest, noise, rounding = _spectrum(run, worker, s, which, c)
     bounds, tails = worker.row[BOUNDS][0], worker.tails[s][c] + line.axis * TAIL_COLUMNS
     slack = _SLACK * (bounds[m - 4] + noise)
     plateau = sliver_error(
-        worker.row[COEFFICIENTS][0] + m, largest, slack, worker.row[_GRAINS][0] + m
+        worker.row[COEFFICIENTS][0] + m, axis.noisy, largest, slack, worker.row[_GRAINS][0] + m
     )
     share, unseen = 1.0 / max(slot.lines - 1, 1), 0.0
     if lineage_of(run.batch, slot.region).oblique and which % slot.lines:
@@ -149,7 +150,8 @@ def _spectrum(
     """
     slot, line = slot_of(worker, s), line_of(worker, s, which)
     d, lineage = line.axis, lineage_of(run.batch, slot.region)
-    size = size_for(run, slot.size, axes_of(run.batch, slot.region)[d].order)
+    axis = axes_of(run.batch, slot.region)[d]
+    size = size_for(run, slot.size, axis.order)
     m, samples = LINE_POINTS[size], worker.row[SAMPLES]
     jacobian = worker.lined[s * run.dim + d][JACOBIAN]
     multiply(run, samples, worker.values[c] + line.start, jacobian, m + PROBES)
@@ -173,9 +175,8 @@ def _spectrum(
                 worker.spot[0][d] = run.line_nodes[size][0][j]
     rounding = _rounding(run, worker, s, d, m)
     bounds, misses = worker.row[BOUNDS][0], worker.row[COEFFICIENTS][0] + m
-    known = (
-        rounding + lineage.noise * largest + cancellation_noise(misses, m, largest, bounds[m - 4])
-    )
+    known = rounding + lineage.noise * largest
+    known += cancellation_noise(misses, axis.noisy, m, largest, bounds[m - 4])
     return m, largest, noise_level(run, bounds, m, largest, known), rounding
 
 

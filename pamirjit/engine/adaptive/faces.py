@@ -1,9 +1,10 @@
-"""Singular faces: measure the exponent, and choose the substitution that makes it harmless."""
+"""Trouble at a face: cancellation, or a singularity and the substitution that makes it harmless."""
 
 import math
 
 from pamirjit.engine.adaptive.axes import TINY, place, resolution
 from pamirjit.engine.adaptive.fields import AdaptiveRun, AdaptiveWorker, spare_axis
+from pamirjit.engine.adaptive.holes import scattered
 from pamirjit.engine.adaptive.spikes import scan
 from pamirjit.engine.state import EPSILON
 from pamirjit.native.jit import kernel
@@ -11,7 +12,10 @@ from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
 from pamirjit.native.vectors import fill
 
-FACE_EVALUATIONS = 6
+_STEPS = 6
+# Noise is looked for in this many clusters of points, each 16 times nearer to the face.
+_CLUSTERS, _CLUSTER = 5, 12
+FACE_EVALUATIONS = _STEPS + _CLUSTERS * _CLUSTER
 # Higher powers would push nodes below the least double. Beside a face that is not at zero they
 # leave much of the axis to the power law, which only an exponent known exactly can bear.
 _HIGHEST_POWER, _HIGHEST_ROUNDED = 12.0, 4.0
@@ -19,6 +23,34 @@ _HIGHEST_POWER, _HIGHEST_ROUNDED = 12.0, 4.0
 _UNDERFLOWING = 1e-280
 # A singular term below this share of the integrand is as likely to be noise.
 _SLIGHT = 1e-5
+
+
+@kernel
+def is_noisy(
+    run: AdaptiveRun, worker: AdaptiveWorker, cell: int, base: Floats, d: int, c: int, side: float
+) -> bool:
+    """Whether values scatter more and more towards the lower (side -1) or upper face.
+
+    In a tight cluster a singularity or a layer bends one way, and noise bends both ways.
+    """
+    t, count, before = worker.nodes[0], _CLUSTERS * _CLUSTER, math.inf
+    fill(worker.nodes[run.limbs - 1], 0.0, count)
+    for j in range(count):
+        stretch = 1.0 + (j % _CLUSTER + 0.5 * scattered(j, 0)) / 512.0
+        t[j] = side * (1.0 - stretch / (128 << 4 * (j // _CLUSTER)))
+    place(run, cell, d, spare_axis(worker), worker.nodes, count, worker.placement)
+    g = scan(run, worker, cell, base, d, c, count)
+    for first in range(0, count, _CLUSTER):
+        bend = scatter = 0.0
+        for j in range(first + 1, first + _CLUSTER - 1):
+            share = (t[j] - t[j - 1]) / (t[j + 1] - t[j - 1])
+            miss = g[j] - g[j - 1] - share * (g[j + 1] - g[j - 1])
+            bend, scatter = bend + miss, scatter + abs(miss)
+        least = fmax(fmax(2.0 * abs(bend), 4.0 * before), 1024.0 * run.epsilon * abs(g[first]))
+        if least < scatter < 0.5 * abs(g[first]):
+            return True
+        before = scatter
+    return False
 
 
 @kernel
@@ -42,12 +74,12 @@ def face_power(
         step = min(int(math.log2(fmin(2.0**60, reach / grain)) - 14.0) // 8, 4)
     if step < 1:
         return 0.0, 0.0
-    fill(worker.nodes[run.limbs - 1], 0.0, FACE_EVALUATIONS)
-    for k in range(FACE_EVALUATIONS):
+    fill(worker.nodes[run.limbs - 1], 0.0, _STEPS)
+    for k in range(_STEPS):
         worker.nodes[0][k] = side * (1.0 - 2.0 / (1 << (step * (k + 3))))
     axis.skew = 0.0
-    place(run, cell, d, axis, worker.nodes, FACE_EVALUATIONS, worker.placement)
-    g = scan(run, worker, cell, base, d, c, FACE_EVALUATIONS)
+    place(run, cell, d, axis, worker.nodes, _STEPS, worker.placement)
+    g = scan(run, worker, cell, base, d, c, _STEPS)
     outer, inner = _exponent(g, step), _exponent(g + 3, step)
     # Only a high power can sink into rounding between the two.
     alpha = outer if math.isnan(inner) and outer > 1.1 else inner

@@ -25,8 +25,11 @@ GOAL = 3  # the error that refinement must reach
 AIM = 4  # the error that regions left alone at this level may have; 0 if the goal is met
 TOTAL_MASS = 5
 
-# Values of `run.audit`: the outcome of comparing neighbours, once the tolerance is met.
+# Values of `run.audit`: the outcome of comparing neighbours, once the error is small.
 PENDING, CLEAR, ALERTED = range(3)
+
+# Bits of `axis.noisy`.
+LOWER, UPPER = 1, 2
 
 # Rows of a placement: the coordinates of some nodes along one axis, and the Jacobian there.
 X, JACOBIAN = range(2)
@@ -61,6 +64,7 @@ class Axis(Struct):
     power: float  # 0 for none; negative for an infinite range
     alpha: float  # the exponent of the singularity at the anchor
     skew: float  # moves the nodes off points at which the integrand is not finite
+    noisy: int  # LOWER and UPPER, if the integrand loses its digits towards those faces
     order: int
     halvings: int
     jitters: int  # cuts since an oblique edge was seen to cross it; -1 if none has been
@@ -152,6 +156,7 @@ class AdaptiveRun(Run):
     largest: int  # the most nodes in a product rule
     search_budget: float
     audit: int
+    cleared: int  # whether an audit has ever found nothing more to look at
     unfounded: int  # whether the error could not be trusted if the run stopped now
     seed_count: int
     epsilon: float

@@ -105,7 +105,7 @@ def _queue_witness(
     line.weight = coordinate(run, worker, lineage.cell, 0, axes[0], t[0])[1]
     # Nearer to a face than any position reaches, the witness is still sampled where it is.
     for d in range(run.dim):
-        inside = axes[d].lower < axes[d].witness < axes[d].upper
+        inside = axes[d].lower < axes[d].witness < axes[d].upper and axes[d].power <= 0.0
         nearest = t[run.dim + d] if d else worker.placement[X][0][0]
         worker.spot[1][d] = axes[d].witness if inside else nearest
     queue_point(run, worker, lineage.cell, worker.spot[1])

@@ -1,4 +1,4 @@
-"""The last check of a run: a region that saw next to nothing, beside one that holds a lot.
+"""The audit of a run: a region that saw next to nothing, beside one that holds a lot.
 
 A peak or a ridge found on one side of a cut may go on across it, between the samples there. Such a
 region is given a witness on the face that it shares with its neighbour, and is examined again.

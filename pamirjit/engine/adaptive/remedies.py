@@ -5,9 +5,11 @@ import math
 from pamirjit.engine.adaptive.axes import coordinate, position, resolution, span
 from pamirjit.engine.adaptive.edges import ALIGNED, BROAD, NARROW, NOISE, OBLIQUE, zoom
 from pamirjit.engine.adaptive.errors import witness_roughness
-from pamirjit.engine.adaptive.faces import face_power
+from pamirjit.engine.adaptive.faces import face_power, is_noisy
 from pamirjit.engine.adaptive.fields import (
     LINE_POINTS,
+    LOWER,
+    UPPER,
     AdaptiveRun,
     AdaptiveWorker,
     Axis,
@@ -87,6 +89,11 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
         run.batch.shape[region] + d * _AXIS,
     )
     move(worker.spare, stored, _AXIS)
+    for face, side in ((LOWER, -1.0), (UPPER, 1.0)):
+        if not axis.noisy & face and is_noisy(run, worker, cell, base, d, finding.component, side):
+            axis.noisy, finding.mended = axis.noisy | face, 1
+    if finding.mended:
+        return NOISE
     axis.lower_power, axis.lower_alpha = face_power(
         run, worker, cell, base, d, finding.component, -1.0
     )

@@ -14,7 +14,7 @@ from pamirjit.engine.adaptive.fields import (
     AdaptiveWorker,
 )
 from pamirjit.native.jit import kernel
-from pamirjit.native.machine import call, fmax
+from pamirjit.native.machine import call, fmax, fmin
 from pamirjit.native.structs import Floats, Floats2, Floats3
 from pamirjit.native.vectors import (
     WIDTH,
@@ -37,7 +37,7 @@ WINDOW = 8
 # A flat spectrum this many roundings above the expected level is taken for noise.
 _PLATEAU = 4096.0
 # A miss below this share of the integrand, at the first probe, may be cancellation.
-_CANCELLING = 1e-6
+_CANCELLING = 0.05
 
 
 @kernel
@@ -124,33 +124,42 @@ def is_rough(bounds: Floats, m: int) -> bool:
 
 
 @kernel
-def cancellation_noise(misses: Floats, m: int, largest: float, last: float) -> float:
-    """The noise in the coefficients from cancellation beside a face, if the probes show any."""
-    noise = 0.0
-    for side in range(2):
-        first, second = abs(misses[side]), abs(misses[side + 2])
-        if 16.0 * last < first < _CANCELLING * largest and 100.0 * first < second < 1e5 * first:
-            noise += 16.0 * first * (INSETS[1] / INSETS[0]) ** 2 / m
-    return noise
+def _cancellation(misses: Floats, side: int, noisy: int, largest: float, slack: float) -> float:
+    """The noise at the first probe from cancellation beside a noisy face, or -1 if it is not that.
+
+    Such noise grows as the inverse square of the distance, as in (1 - cos x) / x^2. A layer leaves
+    the first probe untouched, and a singularity does much more to it.
+    """
+    level = 0.0
+    for k in range(PROBES // 2):
+        if slack < abs(misses[side + 2 * k]) < math.inf:
+            level = fmax(level, abs(misses[side + 2 * k]) * (INSETS[k + 1] / INSETS[1]) ** 2)
+    fits = level <= fmin(_CANCELLING * largest, 1e6 * (abs(misses[side]) + slack))
+    return level if (noisy >> side) & 1 and fits else -1.0
 
 
 @kernel
-def sliver_error(misses: Floats, largest: float, slack: float, grains: Floats) -> float:
+def cancellation_noise(misses: Floats, noisy: int, m: int, largest: float, last: float) -> float:
+    """The noise in the coefficients from cancellation beside the `noisy` faces."""
+    level = 0.0
+    for side in range(2 if noisy else 0):
+        level += fmax(_cancellation(misses, side, noisy, largest, 16.0 * last), 0.0)
+    return 16.0 * level * (INSETS[1] / INSETS[0]) ** 2 / m
+
+
+@kernel
+def sliver_error(misses: Floats, noisy: int, largest: float, slack: float, grains: Floats) -> float:
     """The mean error from what hides between the ends of a line and the faces.
 
     Each probe's miss, beyond `slack` and its own rounding `grains`, counts for the whole way back
-    to the probe before it. A tiny miss at the first probe is cancellation in the integrand, as in
-    (1 - cos x) / x^2, and may grow as the inverse square of the distance.
+    to the probe before it.
     """
     error = 0.0
     for side in range(2):
-        first = abs(misses[side])
-        cancels = slack < first < _CANCELLING * largest
+        if noisy and _cancellation(misses, side, noisy, largest, slack) >= 0.0:
+            continue
         for k in range(PROBES // 2):
-            allowed = slack + grains[side + 2 * k]
-            if cancels:
-                allowed += 30.0 * first * (INSETS[1] / INSETS[k + 1]) ** 2
-            if allowed < abs(misses[side + 2 * k]) < math.inf:
+            if slack + grains[side + 2 * k] < abs(misses[side + 2 * k]) < math.inf:
                 error += abs(misses[side + 2 * k]) * INSETS[k]
         # However weak, a term that grows as fast as 1 / distance may have no integral.
         deepest, previous = abs(misses[side + PROBES - 2]), abs(misses[side + PROBES - 4])

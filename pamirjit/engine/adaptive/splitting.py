@@ -4,6 +4,8 @@ import math
 
 from pamirjit.engine.adaptive.axes import narrow, position
 from pamirjit.engine.adaptive.fields import (
+    LOWER,
+    UPPER,
     AdaptiveRun,
     Axis,
     Lineage,
@@ -58,6 +60,7 @@ def _follow_plan(child: Lineage, axis: Axis, k: int) -> int:
         side = 1.0 if k & 1 else -1.0
         child.depth -= math.log2(0.5 - 0.5 * side * position(axis, axis.cut))
         axis.halvings += 1
+        axis.noisy &= UPPER if k & 1 else LOWER
         axis.jitters += axis.jitters >= 0
         if k & 1:
             axis.lower_power = 0.0

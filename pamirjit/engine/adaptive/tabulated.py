@@ -11,6 +11,8 @@ from pamirjit.engine.adaptive.fields import (
     JACOBIAN,
     LINE_POINTS,
     LONGEST,
+    LOWER,
+    UPPER,
     AdaptiveRun,
     AdaptiveWorker,
     Axis,
@@ -65,13 +67,15 @@ def apply_table(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> int:
                 if start == 0:
                     open_pair(run, worker.values[c], sums + 2 * row)
                 weigh_pair(run, table.weights + start, row, worker.values[c], count, sums + 2 * row)
-    chords = table_of(run, run.chords + table.simplex)
+    chords, noisy = table_of(run, run.chords + table.simplex), 0
+    for d in range(0 if table.simplex else run.dim):
+        noisy = LOWER | UPPER if axes_of(run.batch, slot.region)[d].noisy else noisy
     for start in range(0, chords.count, LONGEST):
         # The probes would round onto the faces of a small simplex.
         _sample(run, worker, s, chords, start, LINE_POINTS[-1] if run.vertices else LONGEST)
         for c in range(run.components):
             _mass(run, worker, s, chords, start, LINE_POINTS[-1], c)
-            _read_chord(run, worker, table, c, LONGEST / chords.count)
+            _read_chord(run, worker, table, c, LONGEST / chords.count, noisy)
     slot.ratio = 0.0
     for c in range(run.components):
         _conclude(run, worker, s, table, c)
@@ -156,7 +160,7 @@ def _mass(
 
 @kernel
 def _read_chord(
-    run: AdaptiveRun, worker: AdaptiveWorker, table: Table, c: int, share: float
+    run: AdaptiveRun, worker: AdaptiveWorker, table: Table, c: int, share: float, noisy: int
 ) -> None:
     m, bounds, sums = LINE_POINTS[-1], worker.row[BOUNDS][0], worker.sums[c]
     for limb in range(run.limbs):
@@ -170,7 +174,7 @@ def _read_chord(
     if not run.vertices:
         fill(bounds, 0.0, WIDTH)
         slack = 16.0 * (bounds[m - 4] + noise)
-        sliver = sliver_error(worker.row[COEFFICIENTS][0] + m, largest, slack, bounds)
+        sliver = sliver_error(worker.row[COEFFICIENTS][0] + m, noisy, largest, slack, bounds)
         sums[_CHORD_ERROR] += sliver * share * run.dim
         sums[_ROUGH] += sliver > 0.0
 

@@ -48,7 +48,7 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
         axis = axes_of(run.pool, region)[d]
         axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
         axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
-        axis.halvings, axis.jitters, axis.origin = 0, -1, math.nan
+        axis.halvings, axis.noisy, axis.jitters, axis.origin = 0, 0, -1, math.nan
         axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
         axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
         if math.isinf(axis.lower) or math.isinf(axis.upper):
@@ -113,7 +113,8 @@ def _enter(run: AdaptiveRun, regions: Regions, i: int, sign: float) -> None:
 
 @step
 def review(run: AdaptiveRun, decide: int) -> int:
-    met = blank = True
+    """Read the totals, and if asked decide what comes next. Returns 1 if an audit must come first."""
+    met = blank = resolved = True
     run.unfounded = run.searching and not decide
     finished, history = True, run.history[run.level]
     for c in range(0, run.components, run.parts):
@@ -128,6 +129,7 @@ def review(run: AdaptiveRun, decide: int) -> int:
                 answer[fields.TOTAL_MASS] = own_mass
         tolerance = run.atol + run.rtol * size
         run.unfounded |= error > _UNFOUNDED * mass
+        resolved &= error <= _RESOLVED * mass
         met, blank = met and error <= tolerance, blank and mass == error == 0.0
         if run.tally[state.NFEV] < run.search_budget:
             tolerance = fmin(tolerance, _RESOLVED * mass)
@@ -139,24 +141,38 @@ def review(run: AdaptiveRun, decide: int) -> int:
             run.answer[part][AIM] = (
                 0.0 if done else fmax(goal, reducible / _STRIDE) / math.sqrt(run.parts)
             )
-    return _decide(run, finished, met, blank) if decide else 0
+    if not decide:
+        return 0
+    # The first audit comes early, so that a run which a limit ends has had one too.
+    run.cleared *= run.level > 1
+    if (finished or (resolved and not run.cleared)) and not blank and _needs_audit(run):
+        return 1
+    _decide(run, finished, met, blank)
+    return 0
 
 
 @kernel
-def _decide(run: AdaptiveRun, finished: bool, met: bool, blank: bool) -> int:
-    """End the run or rank its regions. Returns 1 if neighbours must be compared first."""
+def _needs_audit(run: AdaptiveRun) -> bool:
+    if run.vertices or run.tally[state.OPEN] == 1:
+        return False
+    if run.audit == fields.PENDING and (run.ranks > 1 or _mark_blind(run)):
+        return True
+    run.cleared |= run.audit != fields.ALERTED
+    return False
+
+
+@kernel
+def _decide(run: AdaptiveRun, finished: bool, met: bool, blank: bool) -> None:
+    """End the run or rank its regions."""
     # Regions given by vertices are searched by splitting them all.
     growth = 2.0**run.dim if run.vertices else 2.0
     hunting = blank and growth * run.tally[state.NFEV] < _search_budget(run)
-    comparable = finished and not blank and not run.vertices and run.tally[state.OPEN] > 1
-    if comparable and run.audit == fields.PENDING and (run.ranks > 1 or _mark_blind(run)):
-        return 1
     run.searching, run.audit = hunting or run.audit == fields.ALERTED, fields.PENDING
+    run.unfounded |= run.searching
     if finished and not run.searching:
         run.status = Status.CONVERGED if met else Status.ROUNDOFF
     else:
         _rank(run, hunting)
-    return 0
 
 
 @step
@@ -217,7 +233,8 @@ def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunting: b
     for d in range(run.dim):
         axes[d].cut, axes[d].lower_power, axes[d].upper_power = math.nan, 0.0, 0.0
         if lineage.table == lineage.rule:
-            axes[d].next_order = axes[d].order
+            # A region that saw next to nothing loses little by a cheap rule.
+            axes[d].next_order = axes[d].order if hunting else min(axes[d].order, run.first_order)
     lineage.witnessed |= lineage.alerted
     price(run, lineage, axes)
     lineage.hunt = int(_search_budget(run) / run.tally[state.OPEN]) * hunting
