@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pamirjit.api.integrate import Goal, run_integrate
+from pamirjit.api.goal import Goal
+from pamirjit.api.integrate import run_integrate
 from pamirjit.api.job import bind
 from pamirjit.api.options import Options, check_problem, real
 from pamirjit.api.result import Result

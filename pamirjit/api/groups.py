@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pamirjit.api.integrate import Goal, default_max_eval
+from pamirjit.api.goal import Goal
 from pamirjit.api.job import Job, bind, limits_of
 from pamirjit.api.options import Options
 from pamirjit.domains import Box, Domain
@@ -109,10 +109,8 @@ class Groups:
         group, index, first = self.places[row].tolist()
         domain, start, integrand = self.groups[group]
         options = self._options_of(row)
-        space = self.goal.workspace(domain, start, integrand, options)
-        job = Job(space, (integrand,), domain, options, 1.0, self.goal.settings)
-        job.load(start.cells, default_max_eval(integrand, options))
-        run = space.run
+        job = self.goal.job(domain, start._replace(sign=1.0), integrand, options)
+        run = job.space.run
         run.row, run.cells.first, run.cells.last = index, first, first + start.cells.last
         return job
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pamirjit.api.options import Options, communicator
 from pamirjit.api.reading import Reader
-from pamirjit.api.result import IntegrationWarning, Result
+from pamirjit.api.result import IntegrationWarning, Level, Result
 from pamirjit.domains import Domain, Iterated, Regions
 from pamirjit.engine import state
 from pamirjit.engine.driver import SLICE_SECONDS, Driver, flawed_point
@@ -25,6 +25,7 @@ from pamirjit.parallel.team import Team
 
 # The default `max_memory` is this share of the host's.
 _MEMORY_SHARE = 8
+_LAST_ORDINARY = int(Status.MAX_LEVELS)
 STATUS_NAMES = [status.name.lower() for status in Status]
 
 
@@ -90,7 +91,7 @@ class Job:
 
     def load(self, cells: Cells, default_max_eval: float) -> None:
         run, options = self.space.run, self.options
-        run.cells = cells
+        run.cells, self.space.workers[0].portion = cells, 0
         run.max_eval = min(options.max_eval or default_max_eval, 2.0**62)
         run.keep, run.stepwise = options.keep_regions, options.callback is not None
         run.resumable = options.checkpoint is not None
@@ -103,15 +104,15 @@ class Job:
         if (team := options.comm) is not None:
             memory, seeds = memory // team.neighbours, -(-seeds // team.size)
         self.space.limit_memory(int(min(options.max_memory or memory, 2**62)), seeds)
-        self.start()
+        self.start(self.functions[0])
 
     def fits(self, integrand: Integrand) -> bool:
         """Whether this integrand could take the place of the one that the job was made for."""
         return _kind(integrand) == self._kind
 
-    def start(self) -> None:
+    def start(self, integrand: Integrand) -> None:
         """Point the run at the integrand, and start its clocks."""
-        run, integrand, options = self.space.run, self.functions[0], self.options
+        run, options = self.space.run, self.options
         run.evaluate, run.args = integrand.address, integrand.args_address
         self.started = now = clock()
         run.pause_at, run.deadline = now + SLICE_SECONDS, now + (options.max_time or math.inf)
@@ -128,10 +129,13 @@ class Job:
             from pamirjit.api.long import execute
 
             return execute(self)
-        event = self.space.advance(True)
+        self.go_on(self.space.advance(True))
+
+    def go_on(self, event: int) -> None:
+        """Finish a run whose first spell in compiled code has ended with this event."""
         if event != state.FINISHED or self.options.callback or self.options.progress:
             self._drive(event)
-        if self.space.run.status > Status.MAX_LEVELS:
+        if self.space.run.status > _LAST_ORDINARY:
             self.space.report()
             self.point = flawed_point(self.space)
 
@@ -149,16 +153,15 @@ class Job:
         """The fields that every call has, but for `success` and `message`."""
         run, reader = self.space.run, self.reader
         answer, status = run.answer, run.status
-        if status > Status.MAX_LEVELS:
+        if status > _LAST_ORDINARY:
             self._disown(answer)
         if reader.shape or reader.is_complex:
             estimate, error = reader.value(answer[:, 0]), reader.size(answer[:, state.ERROR])
         else:
             estimate = answer.item(state.ESTIMATE) * reader.factor + 0.0
             error = answer.item(state.ERROR) * abs(reader.factor)
-        rows = slice(1, None if run.last_level else run.level + 1)
         result = Result(
-            partial(reader.levels, run.counts[rows].copy(), run.history[rows].copy()),
+            self.levels(),
             estimate=estimate,
             error=error,
             status=STATUS_NAMES[status],
@@ -174,6 +177,12 @@ class Job:
 
             result.regions = kept_regions(self)
         return result
+
+    def levels(self) -> Callable[[], tuple[Level, ...]]:
+        """A function that makes the levels' records as they are now."""
+        run = self.space.run
+        last = run.last_level or run.level
+        return partial(self.reader.stored_levels, run.counts.tobytes(), run.history.tobytes(), last)
 
     def _disown(self, answer: np.ndarray) -> None:
         """Make no claim for a run that met NaN, or was cut short before it had found its way."""

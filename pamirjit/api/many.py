@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from pamirjit.api.integrate import Goal
+from pamirjit.api.goal import Goal
 from pamirjit.api.job import lacks_team, together, warn
 from pamirjit.api.options import Common, Options, check_problem
 from pamirjit.api.result import Result

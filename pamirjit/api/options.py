@@ -123,6 +123,9 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "keep_regions": _flag,
 }
 
+# Options that leave nothing behind in a run.
+_PLAIN = {"args", "vectorized", "workers", "max_eval", "max_time", "max_memory", "progress"}
+
 
 class Options:
     """Checked options. The class holds the defaults."""
@@ -147,4 +150,5 @@ class Options:
             if value is not None or getattr(Options, name) is not None:
                 self.__dict__[name] = _CHECKS[name](name, value)
         self.limbs = 1 if self.precision == "double" else 2
+        self.plain = given.keys() <= _PLAIN
         self.speaks = self.comm is None or self.comm.rank == 0

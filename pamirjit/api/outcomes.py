@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pamirjit.api.goal import judged
 from pamirjit.api.groups import Groups
-from pamirjit.api.integrate import judged
 from pamirjit.api.job import STATUS_NAMES, Job
 from pamirjit.api.reading import Reader
 from pamirjit.api.result import Result

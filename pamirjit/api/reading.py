@@ -51,6 +51,11 @@ class Reader(NamedTuple):
             if regions
         )
 
+    def stored_levels(self, counts: bytes, history: bytes, last: int) -> tuple[Level, ...]:
+        """Records up to level `last`, from the bytes of the whole arrays."""
+        table, rows = np.frombuffer(counts, np.int64).reshape(-1, 3), slice(1, last + 1)
+        return self.levels(table[rows], np.frombuffer(history).reshape(len(table), -1)[rows])
+
 
 def _decimal(limbs: Iterable[float], factor: Fraction | float) -> Decimal:
     high, low = limbs

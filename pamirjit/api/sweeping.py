@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from pamirjit.api.goal import Goal
 from pamirjit.api.groups import Groups
 from pamirjit.api.identity import Identity
-from pamirjit.api.integrate import Goal
 from pamirjit.api.job import Job, limits_of, thread_count
 from pamirjit.api.lane import Lane, noting
 from pamirjit.api.long import conclude, open_session

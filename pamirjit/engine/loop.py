@@ -92,4 +92,4 @@ def _begin(run: Run, worker: Worker) -> None:
         call(run.method.seed, run, pool.count, seed)
         pool.count += 1
     run.resting = run.tally[state.SEEDS] = run.tally[state.OPEN] = pool.count
-    run.pace, run.allowance, worker.portion = 0.0, run.max_eval, 0
+    run.pace, run.allowance = 0.0, run.max_eval

@@ -10,7 +10,7 @@ from pamirjit.engine.pool import copy_region
 from pamirjit.engine.state import CHOSEN, GO, RESTING, Run, Status, head_of
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import bits_of, call, from_bits
-from pamirjit.native.vectors import fill
+from pamirjit.native.vectors import WIDTH, fill, lane_sum, load
 
 # Four bins an octave, from 2^-40. Bin 0 is never chosen, and the top bin always.
 BINS = 256
@@ -85,12 +85,13 @@ def _threshold(run: Run) -> int:
     """The lowest bin to split, or BINS if there is nothing to split."""
     counts, highest = run.histogram[_COUNT], BINS
     total = run.agreed[state.RETIRED] * state.RETIRED_UNIT
-    for place in range(1, BINS):
-        if counts[place]:
-            total += counts[place] * upper_key(place)
-            highest = place
-            if total > _LEFT_ALONE:
-                break
+    for first in range(0, BINS, WIDTH):
+        for place in range(max(first, 1), first + WIDTH if lane_sum(load(counts + first)) else 0):
+            if counts[place]:
+                total += counts[place] * upper_key(place)
+                highest = place
+                if total > _LEFT_ALONE:
+                    return highest
     return highest
 
 

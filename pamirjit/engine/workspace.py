@@ -17,6 +17,7 @@ from pamirjit.native.vectors import WIDTH, aligned
 from pamirjit.parallel.team import Team
 from pamirjit.rules import Rule
 
+_FRESH = ctypes.c_void_p(1)
 _FIRST_POOL = 2048
 _FIRST_LEVELS = 16
 _BATCH_BYTES = 2**23
@@ -92,7 +93,8 @@ class Workspace:
         self.chunk = max(chunk, SEGMENT)
         self.workers: list[Worker] = []
         self.reserve_levels(_FIRST_LEVELS)
-        self._advance = loop.advance.call
+        self._advance = loop.advance.by_address
+        self._addresses: list[ctypes.c_void_p] = [ctypes.c_void_p(ctypes.addressof(run))]
         if sizes.limbs == 2:
             from pamirjit.engine.extended import tables
 
@@ -188,6 +190,7 @@ class Workspace:
     def worker(self, index: int) -> Worker:
         while len(self.workers) <= index:
             self.workers.append(self.new_worker(self.chunk))
+            self._addresses.append(ctypes.c_void_p(ctypes.addressof(self.workers[-1])))
         return self.workers[index]
 
     def new_worker(self, value_count: int) -> Any:
@@ -237,7 +240,7 @@ class Workspace:
         return np.stack([rule.nodes, rule.nodes_low]), np.stack([rule.weights, rule.weights_low])
 
     def advance(self, fresh: bool = False) -> int:
-        return self._advance(self.run, self.workers[0], fresh)
+        return self._advance(self._addresses[0], self._addresses[1], _FRESH if fresh else None)
 
     def report(self) -> None:
         """Bring `run.answer` and `run.history` up to date in a run that stops early."""

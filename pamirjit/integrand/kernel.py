@@ -75,6 +75,14 @@ class Integrand:
         """The number of real components in a value."""
         return math.prod(self.shape) * (2 if self.is_complex else 1)
 
+    def blank(self) -> "Integrand | None":
+        """This, emptied of the user's objects, if `refill` can then take another call's."""
+        return None
+
+    def refill(self, f: Any, args: tuple[Any, ...]) -> Any:
+        """None if the kernel does not serve; else an object to hold for as long as it is used."""
+        raise NotImplementedError
+
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
         """Raise the exception behind a failed request for these (count, dim) points."""
         raise NotImplementedError

@@ -56,11 +56,15 @@ def point_count(shape: str, dim: int, order: int) -> int:
     It is exact, except above order 9 on a simplex. There it is an upper bound, since in few
     dimensions some points of different layers coincide.
     """
-    region, order = _existing(shape, dim, order)
+    return _point_count(*_existing(shape, dim, order))
+
+
+@lru_cache(maxsize=256)
+def _point_count(region: Region, order: int) -> int:
     t = order // 2
     if order <= published.HIGHEST_ORDER:
         return published.point_count(region, order, _sides(preset(region, order, 0)))
-    if shape == "box":
+    if region.shape == "box":
         return 2 * symmetric.point_count(region, t) - 1
     return layered.point_count(region, t)
 

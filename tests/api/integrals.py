@@ -390,7 +390,15 @@ for inner, outer in [(0.0, 0.013), (0.3, 0.303)]:
     add(f"annulus-{inner}", "crossing", annulus, SQUARE, exact, args=args, rtol=1e-3)
 for dim, reach in [(1, 1e8), (2, 1e5), (4, 200), (5, 100)]:
     box, args = Box([-reach] * dim, [reach] * dim), (np.zeros(dim), 1.0)
-    add(f"centred-{dim}", "search crossing" + " hard" * (dim > 4), bell, box, 1.0, args=args, rtol=1e-6)
+    add(
+        f"centred-{dim}",
+        "search crossing" + " hard" * (dim > 4),
+        bell,
+        box,
+        1.0,
+        args=args,
+        rtol=1e-6,
+    )
 _FAR = np.array([-135.0, 1.0, 71.0])
 add("far-3d", "infinite crossing", bell, Box([-inf] * 3, [inf] * 3), 1.0, args=(_FAR, 1.0))
 add("two-modes", "infinite", lambda x: bell(x, 0, 1.4) + bell(x, 86.69, 2.3), WHOLE, 2.0)

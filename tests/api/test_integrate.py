@@ -3,6 +3,7 @@
 import math
 import pickle
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -306,6 +307,25 @@ def test_repeated_calls_share_nothing_but_their_options():
         assert pj.integrate(scalar, pj.Box(0, 2), args=1.0).estimate == pytest.approx(2)
         assert pj.integrate(scalar, pj.Box(0, 4), args=3.0).estimate == pytest.approx(24)
         assert pj.integrate(scalar, pj.Box(4, 0), args=3.0).estimate == pytest.approx(-24)
+        assert pj.integrate(lambda x, a: a, pj.Box(0, 4), args=3.0).estimate == pytest.approx(12)
         assert pj.integrate(pair, pj.Box(0, 4), args=2.0).estimate == pytest.approx([16, 4])
         with pytest.warns(pj.IntegrationWarning):
             assert pj.integrate(scalar, LINE, args=math.nan).status == "nonfinite"
+
+
+def test_a_repeated_call_has_its_own_levels_and_exceptions_and_keeps_no_args():
+    def f(x, a):
+        if a[0] < 0:
+            raise ArithmeticError(f"negative: {a[0]}")
+        return math.exp(-a[0] * x[0] ** 2)
+
+    first, second = (pj.integrate(f, LINE, args=np.array([a])) for a in (1.0, 1e4))
+    assert [r.levels[-1].estimate for r in (first, second)] == [first.estimate, second.estimate]
+    assert second.estimate == pytest.approx(math.sqrt(math.pi) / 200)
+    rate = np.array([2.0])
+    pj.integrate(f, LINE, args=rate)
+    gone = weakref.ref(rate)
+    del rate
+    assert gone() is None
+    with pytest.raises(ArithmeticError, match="negative: -3"):
+        pj.integrate(f, LINE, args=np.array([-3.0]))

@@ -8,6 +8,7 @@ import math
 from pamirjit.engine.adaptive.axes import coordinate, narrow, place, resolution
 from pamirjit.engine.adaptive.fields import (
     INSETS,
+    JACOBIAN,
     AdaptiveRun,
     AdaptiveWorker,
     X,
@@ -21,8 +22,9 @@ from pamirjit.engine.adaptive.holes import scattered
 from pamirjit.engine.adaptive.lines import position_of
 from pamirjit.engine.adaptive.spikes import SCAN, scan
 from pamirjit.engine.state import EPSILON
+from pamirjit.engine.subdivision import NARROWEST
 from pamirjit.native.jit import kernel
-from pamirjit.native.machine import fmax, fmin
+from pamirjit.native.machine import bits_of, fmax, fmin, from_bits
 from pamirjit.native.structs import Floats
 from pamirjit.native.vectors import fill
 
@@ -39,7 +41,7 @@ _ZOOMS = 22
 _SHARP = 5
 # A smooth function's fourth differences fall 3,600 times a zoom, and a kink's 8 times.
 _SMOOTH_FALL = 600.0
-ZOOM_EVALUATIONS = (_ZOOMS + 2) * SCAN
+ZOOM_EVALUATIONS = (_ZOOMS + 3) * SCAN
 
 
 @kernel
@@ -69,7 +71,10 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         noise = 32.0 * (EPSILON * size + slope * grain)
         last = x[SCAN - 1] - x[0] < (SCAN - 1) * grain
         if depth > _SHARP and (last or signal == math.inf):
-            return NARROW if at_face else ALIGNED, _pinpoint(g, x)
+            where = _pinpoint(g, x)
+            if not at_face and abs(where) > NARROWEST:
+                where = _pinpoint(_scan_doubles(run, worker, s, d, where), x)
+            return NARROW if at_face else ALIGNED, where
         # Noise is everywhere in the bracket, and no smaller in a smaller one.
         spread = spread + 1 if 5.0 * mean > signal and 3.0 * signal * scale > previous else 0
         if depth >= 4 and spread >= 3 and 2.0 * lineage.noise * size < signal < 1e-4 * size:
@@ -140,7 +145,24 @@ def _pinpoint(g: Floats, x: Floats) -> float:
             return x[j]
         top = j if abs(g[j]) > abs(g[top]) else top
         jump = j if abs(g[j] - g[j - 1]) > abs(g[jump] - g[jump - 1]) else jump
-    return x[top if abs(g[top]) > 1.01 * fmax(abs(g[0]), abs(g[SCAN - 1])) else jump]
+    if not abs(g[top]) > 1.01 * fmax(abs(g[0]), abs(g[SCAN - 1])):
+        return x[jump]
+    # A pole with only one side lies at the last point of the other.
+    before, after = abs(g[top - 1]), abs(g[top + 1])
+    return x[top + (10.0 * after < before) - (10.0 * before < after)]
+
+
+@kernel
+def _scan_doubles(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, x: float) -> Floats:
+    """Scan the consecutive doubles about x, within the spare axis."""
+    finding, axis, along = finding_of(worker, d), spare_axis(worker), worker.placement[X]
+    fill(along[run.limbs - 1], 0.0, SCAN)
+    fill(worker.placement[JACOBIAN][0], 1.0, SCAN)
+    for j in range(SCAN):
+        along[0][j] = fmin(fmax(from_bits(bits_of(x) + j - SCAN // 2), axis.lower), axis.upper)
+    cell = lineage_of(run.batch, slot_of(worker, s).region).cell
+    base = position_of(worker, s, finding.line) + run.dim
+    return scan(run, worker, cell, base, d, finding.component, SCAN)
 
 
 @kernel

@@ -40,6 +40,8 @@ from pamirjit.native.vectors import (
 # last two of these for each axis.
 PEAK, UNFITTED, UNFITTED_SHARE, TAIL_SUM, TAIL_SCORE = range(5)
 TAIL_COLUMNS = 2
+# Reading back what overlapping stores have only just written would stall the processor.
+_DIRECT = 64
 
 
 @kernel
@@ -66,13 +68,7 @@ def queue_grid(
     stride = 1
     for d in range(inner):
         for limb in range(run.limbs):
-            row = worker.pattern[d][limb]
-            for j in range(counts[d]):
-                fill(row + j * stride, placed[first + d][X][limb][j], stride)
-            length = stride * counts[d]
-            while length < block:
-                copy(row + length, row, min(length, block - length))
-                length *= 2
+            _tile(worker.pattern[d][limb], placed[first + d][X][limb], counts[d], stride, block)
         stride *= counts[d]
     standing = 0
     while True:
@@ -90,6 +86,20 @@ def queue_grid(
         unfold(run, worker, cell, at, block)
         if not next_index(index, counts, inner, run.dim):
             return start
+
+
+@kernel
+def _tile(row: Floats, nodes: Floats, n: int, stride: int, block: int) -> None:
+    """Fill a row of `block` entries with the n nodes over and over, each `stride` times."""
+    period = stride * n
+    for at in range(0, block, period):
+        if stride == 1:
+            copy(row + at, nodes, n)
+        elif at < _DIRECT:
+            for j in range(n):
+                fill(row + (at + j * stride), nodes[j], stride)
+        else:
+            copy(row + at, row, period)
 
 
 @kernel
@@ -124,12 +134,14 @@ def weigh(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     if run.limbs == 2:
         call(run.extended.weigh_product, run, worker, s)
     inner, block = _block(run, counts, index)
-    weights, length = worker.row[0][0], 1
-    weights[0] = 1.0
-    for d in range(inner):
-        # Descending, so that the first `length` entries are the last to be overwritten.
-        for j in range(counts[d] - 1, -1, -1):
-            _scale(weights + j * length, weights, _weight(run, worker, s, d, j), length)
+    weights, length = worker.row[0][0], counts[0]
+    _multiply(weights, run.gauss[length][1][0], worker.placed[s * run.dim][JACOBIAN][0], length)
+    for d in range(1, inner):
+        before, weights = weights, worker.row[d & 1][0]
+        for j in range(counts[d]):
+            factor = splat(_weight(run, worker, s, d, j))
+            for k in range(0, length, WIDTH):
+                store(weights + (j * length + k), load(before + k) * factor)
         length *= counts[d]
     for c in range(run.components):
         values, total, carry = worker.values[c][0] + slot.start, 0.0, 0.0
@@ -169,9 +181,9 @@ def _blend(new: Vector, old: Vector, count: int) -> Vector:
 
 
 @kernel
-def _scale(target: Floats, source: Floats, factor: float, count: int) -> None:
-    for j in range(count):
-        target[j] = source[j] * factor
+def _multiply(target: Floats, a: Floats, b: Floats, count: int) -> None:
+    for j in range(0, count, WIDTH):
+        store(target + j, load(a + j) * load(b + j))
 
 
 @kernel

@@ -165,7 +165,7 @@ def sliver_error(misses: Floats, noisy: int, largest: float, slack: float, grain
         deepest, previous = abs(misses[side + PROBES - 2]), abs(misses[side + PROBES - 4])
         steep = deepest * INSETS[-1] > 0.8 * previous * INSETS[-2] and previous > 4.0 * slack
         if steep and 4.0 * largest < deepest < math.inf:
-            error += largest
+            error += deepest
     return error
 
 

@@ -31,6 +31,8 @@ _TAIL_SCALE = 3.0
 _UNFOUNDED = 10.0
 # A level tries to cut the error at most this many times, since the estimate may still change.
 _STRIDE = 256.0
+# An audit takes about as long as this many evaluations.
+_AUDIT_COST = 100_000
 # Smaller regions beside an oblique edge are left to the doubt that they inherit from it.
 _WATCHED_DEPTH = 16.0
 
@@ -113,8 +115,9 @@ def _enter(run: AdaptiveRun, regions: Regions, i: int, sign: float) -> None:
 
 @step
 def review(run: AdaptiveRun, decide: int) -> int:
-    """Read the totals, and if asked decide what comes next. Returns 1 if an audit must come first."""
-    met = blank = resolved = True
+    """Read the totals, and if asked decide how to go on. Returns 1 if an audit must come first."""
+    met = blank = True
+    resolved = run.tally[state.NFEV] > _AUDIT_COST
     run.unfounded = run.searching and not decide
     finished, history = True, run.history[run.level]
     for c in range(0, run.components, run.parts):
@@ -129,7 +132,7 @@ def review(run: AdaptiveRun, decide: int) -> int:
                 answer[fields.TOTAL_MASS] = own_mass
         tolerance = run.atol + run.rtol * size
         run.unfounded |= error > _UNFOUNDED * mass
-        resolved &= error <= _RESOLVED * mass
+        resolved &= error <= 0.5 * mass
         met, blank = met and error <= tolerance, blank and mass == error == 0.0
         if run.tally[state.NFEV] < run.search_budget:
             tolerance = fmin(tolerance, _RESOLVED * mass)

@@ -82,6 +82,16 @@ class Lanes(Integrand):
         self._records = array("q", records)
         self.args_address = self._records.buffer_info()[0]
 
+    def blank(self) -> Integrand:
+        self.call, self._arrays = Call(None, (), self.call.dim, None, False, False, True), []
+        self._bytes = memoryview(self._records).cast("B")
+        return self
+
+    def refill(self, f: Any, args: tuple[Any, ...]) -> Any:
+        if (checked := self._kernel.check(f, args)) is not None:
+            self._bytes[:] = checked[0]
+        return checked
+
     def error(self, row: int) -> Exception | None:
         """Why the row failed: None if the function reached a `raise` of its own."""
         return self._kernel.errors[self._records[row * self._kernel.record_size // WORD] - 1]
