@@ -5,6 +5,7 @@ come in loops. A job is taken out while it is in use, so threads and nested call
 """
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 from pamirjit.api.goal import MET, Goal, judged
@@ -15,6 +16,7 @@ from pamirjit.integrand import as_args
 
 _MOST = 8
 _CONVERGED = int(Status.CONVERGED)
+_new_result = partial(object.__new__, Result)
 kept: dict[Hashable, "Repeat"] = {}
 
 
@@ -23,7 +25,9 @@ class Repeat:
 
     def __init__(self, key: Hashable, job: Job, goal: Goal) -> None:
         self.key, self.job, self.goal, self.options = key, job, goal, job.options
-        self._run, self._cells = job.space.run, job.space.run.cells
+        self._run = run = job.space.run
+        run.cells.seeds = run.cells.seeds.copy()
+        self._seeds = memoryview(run.cells.seeds).cast("B")
         self._blank = job.functions[0].blank()
         job.functions, job.options.args = (), ()
         self._quick = not (job.reader.shape or job.reader.is_complex or job.options.progress)
@@ -32,7 +36,7 @@ class Repeat:
         """Integrate, and keep the job again. Every line here counts in the cost of a small call."""
         job, run, blank = self.job, self._run, self._blank
         args = args if type(args) is tuple else as_args(args)
-        self._cells.seeds, job.domain = box.bounds, box
+        self._seeds[:], job.domain = box.bounds.tobytes(), box
         held = blank and blank.refill(f, args)
         if blank is None or held is None:
             return self._rebind(f, args)
@@ -41,17 +45,18 @@ class Repeat:
         if event == FINISHED and run.status == _CONVERGED and self._quick:
             answer, sign = run.answer, box.sign
             estimate, error = answer.item(ESTIMATE) * sign + 0.0, answer.item(ERROR)
-            if error <= self.goal.tolerance(estimate):
-                result = Result(
-                    job.levels(),
-                    estimate=estimate,
-                    error=error,
-                    success=True,
-                    status="converged",
-                    message=MET,
-                    nfev=run.tally.item(NFEV),
-                    evaluator=blank.evaluator,
-                )
+            if error <= self.goal.atol + self.goal.rtol * abs(estimate):
+                result = _new_result()
+                result.__dict__ = {
+                    "_make_levels": job.levels(),
+                    "estimate": estimate,
+                    "error": error,
+                    "success": True,
+                    "status": "converged",
+                    "message": MET,
+                    "nfev": run.tally.item(NFEV),
+                    "evaluator": blank.evaluator,
+                }
                 kept[self.key] = self
                 return result
         blank.call = blank.call._replace(f=f, rows=[args])

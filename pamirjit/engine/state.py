@@ -116,6 +116,11 @@ class Table(Struct):
 
     nodes: Floats3  # [coordinate, limb, node]
     weights: Floats3  # [row, limb, node]
+    # The same in double precision, as distinct vectors and the places of each: see `coding`.
+    node_vectors: Floats
+    node_codes: Ints2  # [coordinate, vector]
+    weight_vectors: Floats
+    weight_codes: Ints
     count: int
     ready: int  # whether the arrays have been filled
     simplex: int

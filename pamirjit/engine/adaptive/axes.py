@@ -9,7 +9,7 @@ from pamirjit.engine.subdivision import NARROWEST
 from pamirjit.engine.tables import combine
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import call, fmax, fmin
-from pamirjit.native.structs import Floats, Floats2, Floats3
+from pamirjit.native.structs import Floats, Floats2, Floats3, Ints
 from pamirjit.native.vectors import (
     WIDTH,
     Vector,
@@ -76,12 +76,13 @@ def place(
 
 
 @kernel
-def place_plainly(axis: Axis, t: Floats, count: int, x: Floats) -> None:
-    """The coordinates alone, on an axis with no substitution and no skew."""
+def place_plainly(axis: Axis, vectors: Floats, codes: Ints, count: int, x: Floats) -> None:
+    """The coordinates of coded nodes, on an axis with no substitution and no skew."""
     low, high = _interior(axis.lower, axis.upper)
     half, lower = splat(0.5 * axis.upper - 0.5 * axis.lower), splat(axis.lower)
-    for j in range(0, count, WIDTH):
-        store(x + j, smaller(larger(muladd(half, load(t + j) + splat(1.0), lower), low), high))
+    for k in range((count + WIDTH - 1) // WIDTH):
+        above = load(vectors + codes[k]) + splat(1.0)
+        store(x + k * WIDTH, smaller(larger(muladd(half, above, lower), low), high))
 
 
 @kernel

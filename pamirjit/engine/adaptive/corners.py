@@ -136,9 +136,12 @@ def _extrapolate(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int, varia
             for side in range(2):
                 weights = upper if side else lower
                 for i in range(0, length, WIDTH):
-                    total = splat(0.0)
-                    for j in range(n):
-                        total = muladd(splat(weights[j]), load(values + (j * length + i)), total)
-                    store(out + (side * length + i), total)
+                    at, other = values + i, splat(0.0)
+                    total = splat(weights[n - 1]) * load(at + (n - 1) * length) if n & 1 else other
+                    for j in range(0, n - 1, 2):
+                        total = muladd(splat(weights[j]), load(at), total)
+                        other = muladd(splat(weights[j + 1]), load(at + length), other)
+                        at = at + 2 * length
+                    store(out + (side * length + i), total + other)
         source, copies = target, 2 * copies
     return target

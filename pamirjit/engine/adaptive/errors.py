@@ -75,7 +75,7 @@ def read_lines(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     sums, stride = sums_of(run.batch, slot.region), 1
     for d in range(run.dim):
         finding = finding_of(worker, d)
-        finding.error = finding.worst = 0.0
+        finding.error, finding.worst, finding.slivered = 0.0, 0.0, 0
         finding.line, finding.component = d * slot.lines, 0
         fill(worker.envelope[d], 0.0, LONGEST)
         for c in range(run.components):
@@ -132,6 +132,7 @@ def _read_line(
             worker.envelope[line.axis][k], unseen * worker.scales[s][c]
         )
     finding = finding_of(worker, line.axis)
+    finding.slivered |= plateau > 0.0
     if error * worker.scales[s][c] > finding.worst:
         finding.worst, finding.line, finding.component = error * worker.scales[s][c], which, c
     # Noise moves a lone line of n nodes by more than it moves a coefficient from m samples.

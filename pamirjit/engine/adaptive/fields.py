@@ -128,6 +128,7 @@ class Finding(Struct):
     line: int  # the one with the largest error, and the component that had it
     component: int
     worst: float
+    slivered: int  # whether the probes beside a face were out of line on any of them
     rough: int  # whether more nodes would gain little
     need: float  # the order that would meet the target
     anomaly: float  # the most that a zoom found to lie in one cell of its grid

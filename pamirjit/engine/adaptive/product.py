@@ -216,12 +216,15 @@ def sweep_tails(values: Floats, size: int, step: int, n: int, nulls: Floats2, ou
         for first in range(0, lanes, WIDTH):
             start = r * round_step + first * lane_step
             highest = second = mass = splat(0.0)
-            for j in range(n):
-                at = values + (start + j * step)
-                value = gather(at, lane_step) if across else load(at)
-                highest = muladd(splat(highs[j]), value, highest)
+            # Written twice, since LLVM leaves the choice inside the loop and runs out of registers.
+            for j in range(n if across else 0):
+                value = gather(values + (start + j * step), lane_step)
+                highest, mass = muladd(splat(highs[j]), value, highest), mass + magnitude(value)
                 second = muladd(splat(seconds[j]), value, second)
-                mass += magnitude(value)
+            for j in range(0 if across else n):
+                value = load(values + (start + j * step))
+                highest, mass = muladd(splat(highs[j]), value, highest), mass + magnitude(value)
+                second = muladd(splat(seconds[j]), value, second)
             tail = leading(magnitude(highest) + magnitude(second), lanes - first, 0.0)
             score = tail * (tail / mass)
             total += tail

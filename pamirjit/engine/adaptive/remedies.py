@@ -90,7 +90,8 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
     )
     move(worker.spare, stored, _AXIS)
     for face, side in ((LOWER, -1.0), (UPPER, 1.0)):
-        if not axis.noisy & face and is_noisy(run, worker, cell, base, d, finding.component, side):
+        suspect = finding.slivered and not axis.noisy & face
+        if suspect and is_noisy(run, worker, cell, base, d, finding.component, side):
             axis.noisy, finding.mended = axis.noisy | face, 1
     if finding.mended:
         return NOISE

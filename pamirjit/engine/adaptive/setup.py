@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pamirjit.engine.adaptive import examination, totals
+from pamirjit.engine.adaptive.coding import code_table
 from pamirjit.engine.adaptive.constants import Constants, chord_count, chord_nodes, constants
 from pamirjit.engine.adaptive.fields import (
     LONGEST,
@@ -139,9 +140,10 @@ class AdaptiveSpace(Workspace):
             nodes = nodes * (1 - _INSIDE)
             nodes[0] += _INSIDE / (dim + 1)
         chords = chord_nodes(dim, simplex, limbs)
-        self.set_table(self.run.chords + simplex, chords, np.zeros((limbs, 0, 0)))
+        code_table(self.set_table(self.run.chords + simplex, chords, np.zeros((limbs, 0, 0))))
         table = self.set_table(index, nodes, weights)
         table.gap = min(table.gap, 2.0**-11 / dim)
+        code_table(table)
 
     def audit(self, team: Team) -> None:
         alert_neighbours(self.run, team)

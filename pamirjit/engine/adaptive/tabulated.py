@@ -42,7 +42,17 @@ from pamirjit.engine.tables import close_pair, open_pair, queue_table, weigh_pai
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
-from pamirjit.native.vectors import WIDTH, copy, fill, lane_sum, leading, load, magnitude, splat
+from pamirjit.native.vectors import (
+    WIDTH,
+    copy,
+    fill,
+    lane_sum,
+    leading,
+    load,
+    magnitude,
+    muladd,
+    splat,
+)
 
 # Columns of `worker.sums`: four double-doubles, then these.
 _MASS, _CHORD_ERROR, _ROUGH = range(8, 11)
@@ -61,12 +71,16 @@ def apply_table(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> int:
         count = min(SEGMENT, table.count - start)
         _sample(run, worker, s, table, start, count)
         for c in range(run.components):
-            sums = worker.sums[c]
+            sums, values = worker.sums[c], worker.values[c]
             sums[_MASS] += _mass(run, worker, s, table, start, count, c) / table.count
+            coded = run.limbs == 1 and not run.own_rule
             for row in range(0, 2 if run.own_rule else 4, 2):
                 if start == 0:
-                    open_pair(run, worker.values[c], sums + 2 * row)
-                weigh_pair(run, table.weights + start, row, worker.values[c], count, sums + 2 * row)
+                    open_pair(run, values, sums + 2 * row)
+                if not coded:
+                    weigh_pair(run, table.weights + start, row, values, count, sums + 2 * row)
+            if coded:
+                _weigh_coded(table, start, values[0], count, sums)
     chords, noisy = table_of(run, run.chords + table.simplex), 0
     for d in range(0 if table.simplex else run.dim):
         noisy = LOWER | UPPER if axes_of(run.batch, slot.region)[d].noisy else noisy
@@ -81,6 +95,23 @@ def apply_table(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> int:
         _conclude(run, worker, s, table, c)
     restart(worker, 0)
     return 0
+
+
+@kernel
+def _weigh_coded(table: Table, start: int, values: Floats, count: int, sums: Floats) -> None:
+    """As `weigh_pair` in double precision, for four rows at once."""
+    vectors, codes = table.weight_vectors, table.weight_codes + start // WIDTH
+    origin = splat(sums[1])
+    fill(values + count, sums[1], 1)
+    a = b = c = d = splat(0.0)
+    for k in range((count + WIDTH - 1) // WIDTH):
+        change, rows = load(values + k * WIDTH) - origin, vectors + codes[k]
+        a, b = muladd(load(rows), change, a), muladd(load(rows + WIDTH), change, b)
+        c, d = muladd(load(rows + 2 * WIDTH), change, c), muladd(load(rows + 3 * WIDTH), change, d)
+    sums[0] += lane_sum(a)
+    sums[2] += lane_sum(b)
+    sums[4] += lane_sum(c)
+    sums[6] += lane_sum(d)
 
 
 @kernel
@@ -105,7 +136,8 @@ def _sample(
         volume = 1.0
         reserve(run, worker, count)
         for d in range(run.dim):
-            place_plainly(axes[d], table.nodes[d][0] + start, count, worker.points[d][0])
+            codes = table.node_codes[d] + start // WIDTH
+            place_plainly(axes[d], table.node_vectors, codes, count, worker.points[d][0])
             volume *= axes[d].upper - axes[d].lower
         fill(jacobian[0], volume, count)
     else:
@@ -138,8 +170,10 @@ def _mass(
 ) -> float:
     """The sum of |g| over the values just sampled, once any that are not finite are cleared."""
     values, total, slot = worker.values[c][0], splat(0.0), slot_of(worker, s)
-    for j in range(0, count, WIDTH):
-        total += leading(magnitude(load(values + j)), count - j, 0.0)
+    whole = count - count % WIDTH
+    for j in range(0, whole, WIDTH):
+        total += magnitude(load(values + j))
+    total += leading(magnitude(load(values + whole)), count - whole, 0.0)
     if math.isfinite(lane_sum(total)):
         return lane_sum(total)
     clear(worker.values[c][run.limbs - 1], count * (run.limbs - 1))
