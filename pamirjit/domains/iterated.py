@@ -1,6 +1,7 @@
 """Domains whose limits depend on the earlier coordinates."""
 
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .base import Shape, generic_fractions
 from .numbers import exact_array
 
-Limit = float | Callable[..., float]
+Limit = float | Fraction | Callable[..., float]
 
 
 class Iterated(Shape):
@@ -43,7 +44,7 @@ class Iterated(Shape):
         return generic_fractions(self.dim)
 
     def _content(self) -> tuple[Any, ...]:
-        return tuple("function" if callable(x) else x for pair in self.limits for x in pair)
+        return tuple(_content(limit) for pair in self.limits for limit in pair)
 
     def __eq__(self, other: object) -> bool:
         # The fingerprint knows where the functions are, but not what they are.
@@ -70,7 +71,13 @@ def _limit(name: str, limit: Any) -> Limit:
     exact = exact_array(name, limit)
     if exact.ndim:
         raise ValueError(f"each limit in {name} must be one number or a function, not {limit!r}")
-    return float(exact)
+    return exact.item()
+
+
+def _content(limit: Limit) -> str | float:
+    if callable(limit):
+        return "function"
+    return str(limit) if isinstance(limit, Fraction) else limit
 
 
 def _label(limit: Limit) -> str:

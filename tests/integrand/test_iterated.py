@@ -1,4 +1,6 @@
 import math
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from numba import njit
 from scipy import special
 
+import pamirjit as pj
 from pamirjit.integrand import InterpretedWarning, iterated_point, iterated_unit, prepare
 from tests.integrand.harness import evaluate, prepared, sample
 
@@ -111,3 +114,12 @@ def test_unit_and_point_are_inverses(ends, u, v):
     x = iterated_point(limits, [u, v], 2.0)
     assert min(ends) < x[0] < max(ends)
     np.testing.assert_allclose(iterated_unit(limits, x, 2.0), [u, v], rtol=1e-9)
+
+
+def test_exact_limits_keep_their_digits():
+    domain = pj.Iterated([(0, Fraction(1, 3)), (Decimal("0.1"), lambda x: 1 + x[0])])
+    exact = Fraction(37, 162) - Fraction(1, 600)
+    result = pj.pamir(lambda x: x[1], domain, levels=1, precision="double-double")
+    assert abs(Fraction(result.precise) - exact) < 1e-28
+    assert pj.pamir(lambda x: x[1], domain, levels=1).estimate == pytest.approx(exact, rel=1e-13)
+    assert pj.Iterated([(0, Fraction(1, 3))]).fingerprint != pj.Iterated([(0, 1 / 3)]).fingerprint
