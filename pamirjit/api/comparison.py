@@ -1,11 +1,11 @@
 """Several runs on one integral, side by side."""
 
-import html
 import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pamirjit.api.display import Table
 from pamirjit.api.result import Result
 
 # A shift of less than this share of a run's error does no harm.
@@ -58,18 +58,14 @@ class CrossCheck:
         self.agree = not (self.conflicts or self._failed)
 
     def __repr__(self) -> str:
+        # Unlike `Table.text`, this aligns to the left, so that the estimates' digits line up.
         rows = [_COLUMNS, *self._rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
         return "\n".join([*lines, self._summary()])
 
     def _repr_html_(self) -> str:
-        def line(tag: str, cells: tuple[str, ...]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-        body = "".join(line("td", row) for row in self._rows())
-        table = f"<table><thead>{line('th', _COLUMNS)}</thead><tbody>{body}</tbody></table>"
-        return f"{table}<p>{html.escape(self._summary())}</p>"
+        return Table(_COLUMNS, self._rows(), self._summary()).html()
 
     def _component(self) -> tuple[int, ...]:
         """The index of the component whose spread is largest beside the first run's error."""

@@ -22,6 +22,7 @@ from pamirjit.integrand import Integrand, prepare
 from pamirjit.rules import Rule
 
 _MAX_EVAL = 1e12
+_MAX_LEVELS = 2**31  # Far deeper than any precision resolves.
 _THINNING = {"absolute": fields.ABSOLUTE, "relative": fields.RELATIVE, "squared": fields.SQUARED}
 _SUBDIVISION = {"symmetric": splits.SYMMETRIC, "recursive": splits.RECURSIVE}
 
@@ -89,7 +90,8 @@ def pamir(
         return together(pamir, locals())
     options = Options("pamir", common)
     check_problem(f, domain)
-    levels, thin_after = whole("levels", levels, 1), whole("thin_after", thin_after, 0)
+    levels = min(whole("levels", levels, 1), _MAX_LEVELS)
+    thin_after = min(whole("thin_after", thin_after, 0), _MAX_LEVELS)
     eps = None if eps is None else real("eps", eps, finite=False)
     function = (
         fields.CUSTOM if callable(thinning) else _THINNING[choice("thinning", thinning, _THINNING)]
@@ -114,7 +116,7 @@ def pamir(
     sizes = dimensions(domain, integrand, options.limbs)
     space = ThinningSpace.take(sizes, rule, splits.BOX if shape == "box" else splitting, tiled)
     run, functions = space.run, [integrand]
-    run.last_level, run.thin_after = min(levels, 2**31), min(thin_after, 2**31)
+    run.last_level, run.thin_after = levels, thin_after
     run.eps, run.function = -1.0 if eps is None else eps, function
     if callable(thinning):
         functions.append(_bind_thinning(thinning, integrand.is_complex, options))

@@ -114,10 +114,14 @@ def test_a_budget_that_just_suffices():
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_max_time(workers):
+    # The corners and the centre bracket a convex function's mean, wherever the clock stops the run.
+    corners = [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    rule = pj.rules.pair("box", a=(corners, [0.25] * 4), b=([[0, 0]], [1]))
+    options = {"rule": rule, "levels": 19, "max_time": 0.2, "workers": workers}
     with pytest.warns(pj.IntegrationWarning, match="max_time"):
-        result = run(levels=11, max_time=0.2, workers=workers)
+        result = pj.pamir(lambda x: math.exp(x[0] + x[1]), SQUARE, **options)
     assert (result.success, result.status) == (False, "max_time")
-    assert abs(result.estimate - GAUSSIANS.exact) <= result.error
+    assert abs(result.estimate - (math.e - 1) ** 2) <= result.error
 
 
 @pytest.mark.parametrize("max_memory", [None, 2**14])
