@@ -13,6 +13,7 @@ from pamirjit.integrand.kernel import Rows
 
 INT64 = range(-(2**63), 2**63)
 _SIMPLE = frozenset({float, complex, bool, np.float64})
+_PLAIN_ARRAYS = (np.ndarray, np.memmap, np.recarray)
 _REALS = frozenset({int, float, np.int64, np.float64})
 
 
@@ -98,6 +99,8 @@ def for_numba(value: Any) -> Any:
         return value
     if isinstance(value, tuple | list):
         return getattr(value, "_make", tuple)(map(for_numba, value))
+    if isinstance(value, np.ndarray) and type(value) not in _PLAIN_ARRAYS:
+        raise TypeError(f"Numba would take a {type(value).__name__} for a plain array")
     return float(value) if type(value) is int and value not in INT64 else in_double(value)
 
 
@@ -115,6 +118,6 @@ def type_key(value: Any) -> Any:
         layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
         return value.dtype, value.ndim, layout, flags.writeable
     try:
-        return typeof(in_double(value))
+        return kind, typeof(in_double(value))
     except ValueError:
         return kind

@@ -16,6 +16,7 @@ import numpy as np
 from numba import njit
 from numba.core.registry import CPUDispatcher
 
+from pamirjit.integrand.arguments import for_numba
 from pamirjit.integrand.frozen import contents, declared_signatures, is_current, pin_versions
 from pamirjit.integrand.guards import Seen
 from pamirjit.integrand.references import (
@@ -27,9 +28,11 @@ from pamirjit.integrand.references import (
     outer_names,
     own_attributes,
 )
-from pamirjit.integrand.wraparound import CheckedCompiler
+from pamirjit.integrand.strict import CheckedCompiler
 
 _OPTIONS = {"error_model": "numpy", "boundscheck": True, "no_cfunc_wrapper": True}
+# A named tuple stands in for an object, and would answer these in its own way.
+_TUPLE_METHODS = ("__bool__", "__len__", "__getitem__", "__iter__", "__contains__", "__add__")
 
 
 class Cloner:
@@ -73,7 +76,7 @@ class Cloner:
             return self._plain(seen)
         if isinstance(value, int | float | complex | str | np.generic | np.ndarray):
             seen.pin_result(contents)
-            return value
+            return for_numba(value) if isinstance(value, np.ndarray) else value
         if isinstance(value, Fraction | Decimal):
             return float(seen.pin_equal())
         if isinstance(value, tuple | list):
@@ -86,6 +89,9 @@ class Cloner:
             module = ModuleType(value.__name__)
             vars(module).update(members)
             return module
+        special = [name for name in _TUPLE_METHODS if name in dir(value)]
+        if special and not isinstance(value, type):
+            raise TypeError(f"a {type(value).__name__} has its own {special[0]}")
         return namedtuple(type(value).__name__, members)(**members)
 
     def _plain(self, seen: Seen) -> CPUDispatcher:

@@ -14,6 +14,7 @@ import numpy as np
 
 from pamirjit.integrand.arguments import in_double
 from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.hints import explain
 from pamirjit.integrand.kernel import (
     CHANGED_SHAPE,
     RETURNED_NONE,
@@ -173,10 +174,14 @@ _Unbounded = ctypes.c_char * 2**46
 def _values(call: Call, points: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
     """The function's values, one row a point."""
     f = call.f
-    with np.errstate(all="ignore"):
-        if not call.vectorized:
-            return _as_numbers([_snapshot(f(x, *args)) for x in points])
-        values = _as_numbers(f(points, *args))
+    try:
+        with np.errstate(all="ignore"):
+            if not call.vectorized:
+                return _as_numbers([_snapshot(f(x, *args)) for x in points])
+            values = _as_numbers(f(points, *args))
+    except Exception as error:
+        explain(error, call.vectorized)
+        raise
     if values.shape[:1] != (len(points),):
         raise ValueError(
             f"with vectorized=True the integrand must map points of shape {points.shape} to "

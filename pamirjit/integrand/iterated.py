@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from llvmlite import ir
 
+from pamirjit.integrand.hints import blaming_limits
 from pamirjit.integrand.kernel import PADDING, WORD, Call, Integrand
 from pamirjit.integrand.lanes.code import DOUBLE, INT, POINTER
 from pamirjit.integrand.lanes.loops import fold
@@ -39,7 +40,8 @@ class Mapped(Integrand):
         locate = locator(limits, call.rows[0], call.extended)
         centre = partial(np.full, call.dim, 0.5)
         ends = [end if callable(end) else None for pair in limits for end in pair]
-        self._locator = bind(call._replace(f=locate, probe=centre, vectorized=False), ends)
+        with blaming_limits():
+            self._locator = bind(call._replace(f=locate, probe=centre, vectorized=False), ends)
         self.shape, self.is_complex = function.shape, function.is_complex
         self.evaluator = function.evaluator if self._locator.compiled else "python"
         self.compiled = function.compiled and self._locator.compiled
@@ -52,7 +54,8 @@ class Mapped(Integrand):
         blamed = self._stages[len(_Stages._fields) + row]
         y = None if blamed else self._locator.sample(points, row)
         if y is None:
-            self._locator.reraise(points, row)
+            with blaming_limits():
+                self._locator.reraise(points, row)
         self._function.reraise(y[abs(y[:, -1]) > 0, :-1], row)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pamirjit.integrand.arguments import as_args, in_double
+from pamirjit.integrand.hints import blaming_limits
 from pamirjit.integrand.kernel import name_of
 
 Limits = Sequence[tuple[Any, Any]]
@@ -114,7 +115,7 @@ def locator(limits: Limits, args: tuple[Any, ...], extended: bool = False) -> An
 def located(limits: Limits, u: Any, args: Any) -> np.ndarray:
     """What `locator` gives, worked out by the interpreter."""
     args = in_double(as_args(args))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), blaming_limits():
         return locator(limits, args)(np.array(u, dtype=float), *args)
 
 
@@ -126,7 +127,7 @@ def iterated_point(limits: Limits, u: Any, args: Any = ()) -> np.ndarray:
 def iterated_unit(limits: Limits, x: Any, args: Any = ()) -> np.ndarray:
     """The inverse of `iterated_point`. A point beyond the limits falls outside the unit cube."""
     x, args = np.array(x, dtype=float), in_double(as_args(args))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), blaming_limits():
         ends = [[_bound(end, args)(x[:d], args) for end in pair] for d, pair in enumerate(limits)]
         return np.array([_shrunk(t, lo, hi) for t, (lo, hi) in zip(x, ends, strict=True)])
 

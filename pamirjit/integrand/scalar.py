@@ -14,6 +14,7 @@ from numba.extending import intrinsic, overload
 from pamirjit.integrand.arguments import for_numba, type_key
 from pamirjit.integrand.cloning import Cloner
 from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.hints import explain
 from pamirjit.integrand.interpreted import probe_value
 from pamirjit.integrand.kernel import (
     CHANGED_SHAPE,
@@ -71,7 +72,7 @@ class Scalar(Integrand):
         self.address, self.is_complex = kernel.evaluate.address, kernel.is_complex
         self._rows = [for_numba(row) for row in call.rows]
         if kernel.shape is None:
-            with _index_explained(call.dim):
+            with _index_explained(call):
                 self.shape, _ = probe_value(call._replace(f=kernel.entry, rows=[(self._rows[0],)]))
         else:
             self.shape = kernel.shape
@@ -82,21 +83,22 @@ class Scalar(Integrand):
         weakref.finalize(self, _manage_all, kernel, _RELEASE, self._records, self._rows)
 
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
-        with _index_explained(self.call.dim):
+        with _index_explained(self.call):
             self._kernel.manage(_RAISE, self._records[row].ctypes.data, self._rows[row])
         raise RuntimeError("the integrand failed in compiled code")
 
 
 @contextmanager
-def _index_explained(dim: int) -> Iterator[None]:
+def _index_explained(call: Call) -> Iterator[None]:
     try:
         yield
     except IndexError as error:
         if str(error) != "index is out of bounds":
+            explain(error, call.vectorized)
             raise
         raise IndexError(
-            f"an index in the integrand is out of bounds. A point has {dim} coordinates, so "
-            f"expected 0 to {dim - 1} for those, and for any other array less than its length"
+            f"an index in the integrand is out of bounds. A point has {call.dim} coordinates, so "
+            f"expected 0 to {call.dim - 1} for those, and for any other array less than its length"
         ) from None
 
 

@@ -22,6 +22,7 @@ from pamirjit.integrand.lanes.numbers import (
     Mask,
     compare,
     convert,
+    described,
     is_number,
     kind_of,
     select,
@@ -171,7 +172,7 @@ def as_array(code: Code, value: Any) -> Array:
     if isinstance(value, Items) and not value.needs_known_index:
         return Array(code, (value.length,), lambda index: value.at(index[0]))
     if not isinstance(value, tuple | list) or not value:
-        raise Unsupported(f"a {type(value).__name__} is used as an array")
+        raise Unsupported(f"{described(value)} is used as an array")
     rows = [as_array(code, item) for item in value]
     shape = rows[0].shape
     for row in rows[1:]:

@@ -156,7 +156,7 @@ class Captures:
 
     def _sequence(self, seen: Seen, steady: bool) -> Any:
         if seen.pin_result(_is_long):
-            array = self._array(seen.through(np.array))
+            array = self._array(seen.through(_unrounded if self._code.extended else np.array))
             return Items(array.shape[0], partial(item_at, array))
         items = [self.load(item, steady) for item in seen.items()]
         return remade(type(seen.value), items)
@@ -219,6 +219,12 @@ def _is_fixed(value: Any) -> bool:
 def _is_long(items: Any) -> bool:
     numbers = {*_FLOATS, *_INTEGERS, *_EXACT}
     return len(items) > _MAX_SEPARATE and numbers.issuperset(map(type, items))
+
+
+def _unrounded(items: Any) -> np.ndarray:
+    array = np.array(items)
+    is_rounded = array.dtype == float and array.tolist() != list(items)
+    return np.array(items, object) if is_rounded else array
 
 
 def _widened(array: np.ndarray) -> np.ndarray:

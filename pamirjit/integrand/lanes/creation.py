@@ -1,5 +1,6 @@
 """NumPy's functions that make and rearrange arrays."""
 
+import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -116,7 +117,8 @@ def _outer(code: Code, a: Any, b: Any) -> Array:
 def _diff(code: Code, a: Any) -> Array:
     array = as_array(code, a)
     ends = (get_item(code, array, (..., part)) for part in (slice(1, None), slice(-1)))
-    return elementwise(scalars.subtract, code, *ends)
+    operation = operator.ne if array.kind.cls is Mask else operator.sub
+    return elementwise(partial(scalars.binary, operation), code, *ends)
 
 
 def _concatenate(code: Code, pieces: Any) -> Array:

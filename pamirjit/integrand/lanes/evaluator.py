@@ -3,8 +3,10 @@
 import inspect
 import operator
 from decimal import Decimal
+from enum import Enum
 from fractions import Fraction
 from functools import partial
+from numbers import Number
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -25,6 +27,7 @@ from pamirjit.integrand.lanes.numbers import Real, compare, constant, pinned
 from pamirjit.integrand.lanes.sequences import Step, Stream
 
 _MAX_DEPTH = 24
+_EQUALITIES = (operator.eq, operator.ne, operator.is_, operator.is_not, operator.contains)
 
 
 class Frame(Flow, Lists):
@@ -51,6 +54,10 @@ class Frame(Flow, Lists):
             return self._inline(callee, args, keywords)
         if callee is list.append:
             return self._change_list(args[0], (*self._contents(args[0]), _stored(args[1])))
+        if callee in (bool, operator.not_) and args and isinstance(args[0], Outer):
+            return callee(args[0].seen.pin_result(bool))
+        if callee in _EQUALITIES:
+            args = [_member(self.plain(value)) for value in args]
         if callee in sequences.ITERATORS:
             self._note_iteration(*args)
         keywords = {key: self.plain(value) for key, value in keywords.items()}
@@ -269,6 +276,14 @@ class Frame(Flow, Lists):
         closure = local_function(self.function, expression.code, cells, tuple(defaults))
         self.closures.append(closure)
         return closure
+
+
+def _member(value: Any) -> Any:
+    """The value with the members of enumerations in it made known, unless they are numbers too."""
+    if type(value) in (tuple, list):
+        return type(value)(map(_member, value))
+    outer = value.seen.value if isinstance(value, Outer) else None
+    return value.seen.pin() if isinstance(outer, Enum) and not isinstance(outer, Number) else value
 
 
 def _is_formula(value: Any) -> bool:

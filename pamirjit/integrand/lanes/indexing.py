@@ -22,6 +22,7 @@ from pamirjit.integrand.lanes.numbers import (
     class_of,
     compare,
     convert,
+    described,
     is_number,
     pinned,
     select,
@@ -32,11 +33,12 @@ def position(code: Code, index: Any, length: Any) -> Any:
     """An index from either end as one from the start."""
     index = uniform_int(code, index)
     which = f"index {index}" if isinstance(index, int) else "an index"
-    expected = f"of length {length}: expected 0 to {length - 1}" if isinstance(length, int) else ""
-    message = f"{which} in the integrand is out of bounds for an array {expected}"
+    message = f"{which} in the integrand is out of bounds for an array"
+    if isinstance(length, int):
+        message += f" of length {length}" + (f": expected 0 to {length - 1}" if length else "")
     index = select(code, compare(code, "<", index, 0), index + length, index)
     inside = compare(code, ">=", index, 0) & compare(code, "<", index, length)
-    require(code, inside, IndexError(message.strip()))
+    require(code, inside, IndexError(message))
     return index
 
 
@@ -112,7 +114,7 @@ def get_item(code: Code, container: Any, key: Any) -> Any:
         start, count, step = _sliced(code, key, container.length)
         return replace(container, length=count, at=lambda i: container.at(start + i * step))
     if not isinstance(container, tuple | list):
-        raise Unsupported(f"a {type(container).__name__.lower()} is indexed")
+        raise Unsupported(f"{described(container)} is indexed")
     if isinstance(key, slice):
         return container[slice(pinned(key.start), pinned(key.stop), pinned(key.step))]
     return _member(code, container, preferably_known(key))

@@ -8,11 +8,14 @@ from llvmlite import ir
 
 from pamirjit.integrand.kernel import INTEGER_OVERFLOW
 from pamirjit.integrand.lanes.code import INT, Code, type_like
-from pamirjit.integrand.lanes.conditions import require
+from pamirjit.integrand.lanes.conditions import require, uniform_int
+from pamirjit.integrand.lanes.loops import fold
 from pamirjit.integrand.lanes.numbers import Int, Mask, Real, class_of, compare, convert, select
 
 _BITWISE = {operator.and_: "and_", operator.or_: "or_", operator.xor: "xor"}
 OPERATORS = (*_BITWISE, operator.lshift, operator.rshift)
+# Below this, the products that lead up to a binomial coefficient also fit in a double.
+_MAX_EXACT = 2.0**47
 
 
 def binary(code: Code, operation: Callable[..., Any], a: Any, b: Any) -> Any:
@@ -21,6 +24,8 @@ def binary(code: Code, operation: Callable[..., Any], a: Any, b: Any) -> Any:
         require(code, compare(code, "!=", b, 0), ZeroDivisionError("integer division by zero"))
     if isinstance(a, int) and isinstance(b, int):
         return wrapped(code, operation(a, b))
+    if operation is operator.mul and class_of(a, b) is Mask and not code.jitted:
+        operation = operator.and_  # NumPy's bool stays one.
     if operation in _BITWISE and class_of(a, b) is Mask:
         return operation(a, b)
     return _emit(code, operation, convert(code, a, Int), convert(code, b, Int)).derived(
@@ -62,6 +67,35 @@ def _divided(code: Code, a: Int, b: Int) -> tuple[Int, Int]:
 def _require_fits(value: Real) -> None:
     fits = compare(value.code, "<", abs(value), 2.0**63)
     require(value.code, fits, OverflowError(INTEGER_OVERFLOW))
+
+
+def are_whole(*values: Any) -> bool:
+    """Whether all would be integers in Python, though some may be held as floats here."""
+    return all(isinstance(v, int | Int | Mask) or getattr(v, "stands_for_int", 0) for v in values)
+
+
+def require_exact(value: Real) -> None:
+    """A remainder needs every digit of an integer that is held as a float."""
+    fits = compare(value.code, "<", abs(value), _MAX_EXACT)
+    require(value.code, fits, OverflowError(INTEGER_OVERFLOW))
+
+
+def arrangements(ordered: bool, code: Code, n: Any, k: Any = None) -> Real:
+    """`math.perm` or `math.comb` at run time, as a float since it soon outgrows 64 bits."""
+    n = uniform_int(code, n)
+    k = n if k is None else uniform_int(code, k)
+    is_valid = compare(code, ">=", n, 0) & compare(code, ">=", k, 0)
+    require(code, is_valid, ValueError("factorial, comb and perm need integers of at least 0"))
+    is_zero = compare(code, ">", k, n)
+    if not ordered:
+        k = select(code, compare(code, "<", n - k, k), n - k, k)
+
+    def step(i: Any, total: Real) -> list[Real]:
+        total = total * (n - i)
+        return [total if ordered else total / (i + 1)]
+
+    [total] = fold(code, select(code, is_zero, 0, k), step, convert(code, 1, Real))
+    return convert(code, select(code, is_zero, 0.0, total), Real).as_python_int()
 
 
 def from_whole(value: Real) -> Int:

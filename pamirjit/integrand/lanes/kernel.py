@@ -9,6 +9,7 @@ import numpy as np
 
 from pamirjit.integrand.arguments import in_double
 from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.hints import explain
 from pamirjit.integrand.kernel import WORD, Call, Integrand
 from pamirjit.integrand.lanes.captures import Captures
 from pamirjit.integrand.lanes.code import Code, DeadEnd, NeedsInterpreter, ReadOnly
@@ -27,7 +28,7 @@ class LaneKernel:
         except ReadOnly:
             self._compile(call, trail, writes_to_x=True)
         if self._overflows(call):
-            raise NeedsInterpreter("an integer in it needs more than 64 bits")
+            raise NeedsInterpreter("an integer in it is too large for compiled code")
 
     def _overflows(self, call: Call) -> bool:
         """An integer that is too large, such as a factorial, is most often so at every point."""
@@ -98,7 +99,7 @@ class Lanes(Integrand):
 
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
         if (error := self.error(row)) is not None:
-            raise copy.copy(error)
+            raise explain(copy.copy(error), vectorized=False)
         points = np.array(points, dtype=float, order="C")[:, : self.call.dim]
         # At other points the interpreter may raise where compiled code gives NaN.
         culprits = [x for x in points if self.sample([x], row) is None] or points

@@ -3,17 +3,18 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from pamirjit.integrand.kernel import name_of
 from pamirjit.integrand.lanes import creation, reductions, scalars, sequences, ufuncs
-from pamirjit.integrand.lanes.arrays import Array
+from pamirjit.integrand.lanes.arrays import Array, Items
 from pamirjit.integrand.lanes.code import Code, Unsupported
 from pamirjit.integrand.lanes.conditions import truth
 from pamirjit.integrand.lanes.indexing import assign
-from pamirjit.integrand.lanes.numbers import TOWER, is_number, pinned
+from pamirjit.integrand.lanes.numbers import TOWER, described, is_number, pinned
 
 
 @dataclass
@@ -55,6 +56,8 @@ def condition(code: Code, value: Any) -> Any:
     """``bool(value)``"""
     if value is None or isinstance(value, str | list | tuple):
         return bool(value)
+    if isinstance(value, Items) and not value.single_use:
+        return truth(code, value.length)
     return truth(code, _item(code, value))
 
 
@@ -67,7 +70,7 @@ def _item(code: Code, value: Any) -> Any:
 
 
 def _is(code: Code, a: Any, b: Any) -> bool:
-    if a is not None and b is not None and not (isinstance(a, bool) and isinstance(b, bool)):
+    if a is not None and b is not None and not all(isinstance(v, bool | Enum) for v in (a, b)):
         raise Unsupported("it compares identities")
     return a is b
 
@@ -83,15 +86,9 @@ def binary(code: Code, operation: Callable[..., Any], a: Any, b: Any) -> Any:
         return a + b
     if operation is operator.mul and isinstance(a, tuple | list):
         return a * pinned(b)
-    if operation in (operator.eq, operator.ne) and (_is_constant(a) and _is_constant(b)):
-        return operation(a, b)
-    raise Unsupported(f"it applies {operation.__name__} to a {type(a).__name__.lower()}")
-
-
-def _is_constant(value: Any) -> bool:
-    if isinstance(value, tuple):
-        return all(map(_is_constant, value))
-    return value is None or isinstance(value, str | int | float | np.dtype)
+    if operation in (operator.eq, operator.ne):
+        return sequences.equal(code, a, b) ^ (operation is operator.ne)
+    raise Unsupported(f"it applies {operation.__name__} to {described(b if is_number(a) else a)}")
 
 
 def update(code: Code, operation: Callable[..., Any], array: Array, operand: Any) -> Array:

@@ -112,6 +112,12 @@ class Real(Number):
     """A double, or the high and low words of a double-double."""
 
     element = DOUBLE
+    stands_for_int = False  # In Python it would be an integer, of any size.
+
+    def as_python_int(self) -> "Real":
+        whole = Real(self.code, *self.parts)
+        whole.stands_for_int = True
+        return whole
 
     def apply(self, name: str, *others: Any, fallback: Any = None) -> "Real":
         operands = [self.parts, *(convert(self.code, other, Real).parts for other in others)]
@@ -220,11 +226,19 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Number) or type(value) in _KNOWN
 
 
+def described(value: Any) -> str:
+    """What the user would call a value of this type."""
+    value = value.seen.value if hasattr(value, "seen") else value
+    name = {"Array": "array", "Items": "sequence"}.get(type(value).__name__)
+    name = name or ("number" if isinstance(value, Number) else type(value).__name__)
+    return f"{'an' if name[0].lower() in 'aeiou' else 'a'} {name}"
+
+
 def class_of(*values: Any) -> type[Number]:
     """The narrowest class that holds all these numbers."""
     for value in values:
         if not is_number(value):
-            raise Unsupported(f"a {type(value).__name__} is used as a number")
+            raise Unsupported(f"{described(value)} is used as a number")
     return max((_KNOWN.get(type(value), type(value)) for value in values), key=TOWER.index)
 
 
@@ -297,9 +311,9 @@ def select(code: Code, condition: Any, a: Any, b: Any) -> Any:
 
 def compare(code: Code, operation: str, a: Any, b: Any) -> Any:
     """``a < b`` and the like: a bool if it is known already, or else a Mask."""
+    cls = class_of(a, b, 0)
     if not isinstance(a, Number) and not isinstance(b, Number):
         return COMPARISONS[operation](a, b)
-    cls = class_of(a, b, 0)
     a, b = convert(code, a, cls), convert(code, b, cls)
     if cls is Int:
         return Mask(code, code.builder.icmp_signed(operation, *code.matched(a.value, b.value)))

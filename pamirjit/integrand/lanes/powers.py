@@ -30,6 +30,8 @@ def power(code: Code, base: Any, exponent: Any) -> Any:
     cls = class_of(base, exponent)
     if cls in (Mask, Int):
         return _of_integers(code, base, exponent)
+    if getattr(base, "stands_for_int", False) and integers.are_whole(exponent):
+        return _of_python_int(Real(code, *base.parts), exponent)
     base = convert(code, base, cls)
     if cls is Complex:
         return _of_complex(base, exponent)
@@ -129,6 +131,15 @@ def _of_complex(base: Complex, exponent: Any) -> Complex:
     )
 
 
+def _of_python_int(base: Real, exponent: Any) -> Real:
+    code = base.code
+    result = power(code, base, exponent)
+    if code.extended:  # There `pow` may miss a whole number in the last digit.
+        nearest = (result + 0.5).apply("floor")
+        result = select(code, compare(code, ">=", exponent, 0), nearest, result)
+    return result.as_python_int()
+
+
 def _of_integers(code: Code, base: Any, exponent: Any) -> Any:
     if isinstance(exponent, int) and exponent >= 0:
         if isinstance(base, int):
@@ -137,7 +148,7 @@ def _of_integers(code: Code, base: Any, exponent: Any) -> Any:
             return _multiplied(convert(code, base, Int), exponent)
     if not code.jitted:
         # Python's result may be a fraction, or need many more than 64 bits.
-        return power(code, convert(code, base, Real), exponent)
+        return _of_python_int(convert(code, base, Real), exponent)
     base, exponent = convert(code, base, Int), convert(code, uniform_int(code, exponent), Int)
     negative = compare(code, "<", exponent, 0)
     size = select(code, negative, -exponent, exponent)

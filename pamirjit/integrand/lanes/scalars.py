@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pamirjit.integrand.kernel import ADDS_COMPARISONS
 from pamirjit.integrand.lanes import complexes, integers
 from pamirjit.integrand.lanes.code import Code, NeedsInterpreter, Unsupported
 from pamirjit.integrand.lanes.conditions import truth
@@ -46,22 +47,23 @@ def binary(operation: Callable[..., Any], code: Code, a: Any, b: Any) -> Any:
     if operation is operator.pow:
         return power(code, a, b)
     if operation is operator.add and cls is Mask and Mask in (type(a), type(b)) and not code.jitted:
-        raise NeedsInterpreter("it adds two comparisons, which is `or` for NumPy's bool")
+        raise NeedsInterpreter(ADDS_COMPARISONS)
     if cls in (Mask, Int) and operation is not operator.truediv:
         return integers.binary(code, operation, a, b)
-    if cls is Complex and operation in (operator.mul, operator.truediv):
-        if operation is operator.mul and class_of(b) is Complex:
-            a, b = b, a
-        if class_of(b) is not Complex:
-            a = convert(code, a, Complex)
-            return Complex.of(operation(a.real, b), operation(a.imag, b))
+    is_whole = operation is not operator.truediv and integers.are_whole(a, b)
+    # A real operand is made complex, as in NumPy: that decides the sign of a zero imaginary part,
+    # and so the side of a branch cut.
     cls = class_of(a, b, 0.0)
     a, b = convert(code, a, cls), convert(code, b, cls)
     if operation in _ARITHMETIC:
-        return operation(a, b)
-    if cls is Real and operation in (operator.floordiv, operator.mod):
-        return _floored(a, b, operation)
-    raise Unsupported(f"the operator {operation.__name__} is applied to a float")
+        result = operation(a, b)
+    elif cls is Real and operation in (operator.floordiv, operator.mod):
+        if is_whole and operation is operator.mod:
+            integers.require_exact(a)
+        result = _floored(a, b, operation)
+    else:
+        raise Unsupported(f"the operator {operation.__name__} is applied to a float")
+    return result.as_python_int() if is_whole else result
 
 
 add, multiply = partial(binary, operator.add), partial(binary, operator.mul)
@@ -201,6 +203,26 @@ def _of_known_integers(function: Callable[..., int], code: Code, *values: Any) -
     return integers.wrapped(code, function(*map(pinned, values)))
 
 
+def _counting(function: Callable[..., int], code: Code, *values: Any) -> Any:
+    if all(not isinstance(value, Int) or value.pin for value in values):
+        return _of_known_integers(function, code, *values)
+    return integers.arrangements(function is not math.comb, code, *values)
+
+
+def _modf(code: Code, value: Any) -> tuple[Real, Real]:
+    value = convert(code, value, Real)
+    whole = value.apply("trunc")
+    fraction = select(code, _is_infinite(code, value), 0.0, value - whole)
+    return fraction.apply("copysign", value), whole
+
+
+def _is_close(code: Code, a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> Any:
+    a, b = convert(code, a, Real), convert(code, b, Real)
+    allowed = extreme(">", code, extreme(">", code, abs(a), abs(b)) * rel_tol, abs_tol)
+    gap = abs(a - b)
+    return compare(code, "==", a, b) | (_is_finite(code, gap) & compare(code, "<=", gap, allowed))
+
+
 _REAL_NAMES = """
     acos acosh asin asinh atan atan2 atanh cbrt copysign cos cosh erf erfc exp exp2 expm1 fabs
     gamma lgamma log10 log1p log2 nextafter remainder sin sinh sqrt tan tanh
@@ -210,11 +232,14 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **{getattr(math, n): partial(real_function, n, getattr(math, n)) for n in _REAL_NAMES.split()},
     **{getattr(cmath, n): partial(complex_function, n) for n in complexes.FUNCTIONS},
     **{getattr(math, n): partial(to_int, n) for n in ("floor", "ceil", "trunc")},
-    **{f: partial(_of_known_integers, f) for f in (math.factorial, math.comb, math.perm, math.gcd)},
+    **{f: partial(_of_known_integers, f) for f in (math.gcd, math.lcm, math.isqrt)},
+    **{f: partial(_counting, f) for f in (math.factorial, math.comb, math.perm)},
     **dict.fromkeys((math.isnan, cmath.isnan), is_nan),
     **dict.fromkeys((math.isinf, cmath.isinf), _is_infinite),
     **dict.fromkeys((math.isfinite, cmath.isfinite), _is_finite),
     math.fmod: fmod,
+    math.modf: _modf,
+    math.isclose: _is_close,
     math.log: _log,
     math.hypot: _hypot,
     math.pow: lambda code, a, b: power(code, convert(code, a, Real), b),

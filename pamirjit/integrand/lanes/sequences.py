@@ -4,9 +4,11 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import partial, reduce
 from typing import Any
 
+import numpy as np
 from numba import literal_unroll, prange
 
 from pamirjit.integrand.lanes import scalars
@@ -14,7 +16,7 @@ from pamirjit.integrand.lanes.arrays import Array, Items, as_array, elementwise,
 from pamirjit.integrand.lanes.code import Code, Unsupported
 from pamirjit.integrand.lanes.conditions import require, truth, uniform_int
 from pamirjit.integrand.lanes.indexing import count_steps, item_at
-from pamirjit.integrand.lanes.numbers import compare, pinned
+from pamirjit.integrand.lanes.numbers import compare, described, is_number, pinned
 from pamirjit.integrand.lanes.reductions import accumulate
 
 Step = Callable[[Code, Any, Any], Any]
@@ -41,7 +43,7 @@ def as_items(code: Code, value: Any) -> Items:
         return Items(value.stored().shape[0], partial(item_at, value))
     if isinstance(value, tuple | list):
         return Items(len(value), value.__getitem__, needs_known_index=True)
-    raise Unsupported(f"it iterates over a {type(value).__name__.lower()}")
+    raise Unsupported(f"it iterates over {described(value)}")
 
 
 def written_out(code: Code, value: Any = ()) -> tuple[Any, ...]:
@@ -120,18 +122,35 @@ def _and(code: Code, found: Any, item: Any) -> Any:
 
 
 def _sum_step(code: Code, total: Any, item: Any) -> Any:
+    if isinstance(total, tuple | list):
+        raise Unsupported("it joins sequences with sum")
     return elementwise(scalars.add, code, total, item)
 
 
+def equal(code: Code, a: Any, b: Any) -> Any:
+    """``a == b`` for numbers, constants and tuples of them."""
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and reduce(operator.and_, map(partial(equal, code), a, b), True)
+    if is_number(a) and is_number(b):
+        return compare(code, "==", a, b)
+    for value in (a, b):
+        if not (is_number(value) or isinstance(value, str | tuple | np.dtype | Enum | None)):
+            raise Unsupported(f"it compares {described(value)}")
+    return not (is_number(a) or is_number(b)) and a == b
+
+
 def _contains(code: Code, container: Any, wanted: Any) -> Any:
-    if isinstance(wanted, str):
+    if isinstance(container, str):
         return wanted in container
-    return _fold(
-        lambda c, found, item: found | compare(c, "==", item, wanted), code, container, False
-    )
+    return _fold(lambda code, seen, item: seen | equal(code, item, wanted), code, container, False)
 
 
-def length_of(code: Code, value: Any) -> Any:
+def _distance(code: Code, p: Any, q: Any) -> Any:
+    pairs = written_out(code, _zip(code, p, q, strict=True))
+    return scalars.FUNCTIONS[math.hypot](code, *(scalars.subtract(code, *pair) for pair in pairs))
+
+
+def _length(code: Code, value: Any) -> Any:
     return value.shape[0] if isinstance(value, Array) else as_items(code, value).length
 
 
@@ -142,13 +161,14 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **ITERATORS,
     range: _range,
     prange: _range,
-    len: length_of,
+    len: _length,
     tuple: written_out,
     list: lambda code, value=(): list(written_out(code, value)),
     literal_unroll: lambda code, value: value,
     slice: lambda code, *bounds: slice(*bounds),
     sum: lambda code, items, start=0: _fold(_sum_step, code, items, start),
     math.prod: lambda code, items, start=1: _fold(scalars.multiply, code, items, start),
+    math.dist: _distance,
     any: lambda code, items: _fold(_or, code, items, False),
     all: lambda code, items: _fold(_and, code, items, True),
     min: partial(_extreme, "<"),
