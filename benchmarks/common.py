@@ -84,6 +84,12 @@ def best_time(call, repeats=7, budget=0.3):
     return min(times), value
 
 
+def best_in_turn(measures, rounds):
+    """The least outcome of each named measurement. They take turns, so a slow spell hits all."""
+    outcomes = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
+    return {name: min(outcome[name] for outcome in outcomes) for name in measures}
+
+
 def relative_error(estimate, exact):
     return abs(float(estimate) / exact - 1)
 

@@ -4,6 +4,7 @@ import dataclasses
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import common
@@ -46,8 +47,8 @@ def c_cost(problem):
 
 def pamir_cost(problem, levels, workers):
     common.pamir(problem, order=ORDER, levels=2, workers=workers)
-    seconds, result = common.best_time(
-        lambda: common.pamir(problem, order=ORDER, levels=levels, workers=workers), 3, budget=3.0
+    seconds, result = common.timed(
+        lambda: common.pamir(problem, order=ORDER, levels=levels, workers=workers)
     )
     return seconds / result.nfev, result.evaluator
 
@@ -64,12 +65,13 @@ def main():
         "pamir, Kuhn simplex": (dataclasses.replace(loop, domain=Simplex.kuhn(DIM)), 1),
         "pamir, two threads": (loop, 2),
     }
-    costs = {"scalar Numba loop": (numba_cost(loop), "-")}
+    measures = {"scalar Numba loop": lambda: (numba_cost(loop), "-")}
     if shutil.which("gcc"):
-        costs["C loop"] = c_cost(loop), " ".join(["gcc", *C_FLAGS])
+        measures["C loop"] = lambda: (c_cost(loop), " ".join(["gcc", *C_FLAGS]))
     else:
         print("gcc is missing, so the C loop is left out.\n")
-    costs |= {name: pamir_cost(problem, levels, n) for name, (problem, n) in runs.items()}
+    measures |= {name: partial(pamir_cost, p, levels, n) for name, (p, n) in runs.items()}
+    costs = common.best_in_turn(measures, rounds=5)
     common.table(
         ["Code", "Time an evaluation", "Path"],
         ([name, duration(cost), path] for name, (cost, path) in costs.items()),

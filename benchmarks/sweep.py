@@ -1,6 +1,7 @@
 """A parameter sweep of easy 2-D integrals: `integrate_many` against loops over single calls."""
 
 import math
+from functools import partial
 
 import common
 import numpy as np
@@ -48,6 +49,10 @@ def cuhre_loop(rows):
     return zip(*outcomes, strict=True)
 
 
+def seconds_of(method, rows):
+    return common.timed(lambda: method(rows))[0]
+
+
 def main():
     parser = common.parser(__doc__)
     parser.add_argument("--count", type=common.count, default=10_000, help="integrals")
@@ -63,16 +68,15 @@ def main():
     }
     if with_cuhre := peers.installed(["Cuhre"]):
         methods["a loop over Cuhre"] = cuhre_loop
-    lines, times = [], []
+    measures = {name: partial(seconds_of, method, rows) for name, method in methods.items()}
+    lines, times = [], common.best_in_turn(measures, rounds=15)
     for name, method in methods.items():
-        method(rows[:2])
-        seconds, (estimates, nfev, success) = common.best_time(lambda m=method: m(rows), budget=2)
+        estimates, nfev, success = method(rows)
         right = np.sum(np.array(success) & (np.abs(estimates / values - 1) <= RTOL))
-        lines.append([name, common.duration(seconds), f"{np.mean(nfev):.0f}", f"{right:,}"])
-        times.append(seconds)
+        lines.append([name, common.duration(times[name]), f"{np.mean(nfev):.0f}", f"{right:,}"])
     common.table(["Method", "Time", "Mean evaluations", "Converged and right"], lines)
     if with_cuhre:
-        lead = times[-1] / times[0]
+        lead = times["a loop over Cuhre"] / times["integrate_many, all cores"]
         target = common.verdict(f"target {TARGET}x", lead >= TARGET)
         print(f"integrate_many is {common.factor(lead)} as fast as Cuhre ({target}).\n")
 

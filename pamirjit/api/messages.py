@@ -19,7 +19,8 @@ def limit_message(job: Job, result: Result) -> str:
         case "nonfinite":
             return (
                 f"f is NaN or infinite at {job.place()}, or its sum there overflows. Check f at "
-                "that point, or shrink the domain to where f is finite."
+                "that point, or shrink the domain to where f is finite. If a difference such as "
+                "exp(x) - 1 rounds to zero there, rewrite it, with expm1 in that case."
             )
         case "max_eval" if run.tally[state.SEEDS]:
             return (

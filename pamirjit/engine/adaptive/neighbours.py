@@ -4,6 +4,7 @@ A peak or a ridge found on one side of a cut may go on across it, between the sa
 region is given a witness on the face that it shares with its neighbour, and is examined again.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,27 @@ from pamirjit.engine.adaptive import fields
 from pamirjit.engine.adaptive.fields import Axis, Lineage, Sums
 from pamirjit.engine.adaptive.totals import blind_regions
 from pamirjit.engine.state import HUGE
-from pamirjit.native.structs import records
+from pamirjit.native.jit import kernel, step
+from pamirjit.native.structs import Floats, Floats2, Ints, Struct, records, struct
 from pamirjit.parallel.team import Team
 
 # A neighbour counts if its mass is above this share of the goal, and above this share of the whole.
 _OF_GOAL, _OF_WHOLE = 0.01, 2.0**-40
 # Far larger neighbours are no better informed. This is in halvings of the volume.
 _COARSER = 2.0
-_PAIRS = 2**20
+# Pairs that are compared between two chances for Ctrl-C.
+_PAIRS = 2**24
 # Columns of a table of regions; its lower and upper limits follow.
 _CELL, _DEPTH, _DENSITY, _LIMITS = range(4)
+
+
+@struct
+class Search(Struct):
+    dim: int
+    blind: Floats2
+    heavy: Floats2
+    first: Ints  # [blind region]: the range of heavy ones that have a face in the same plane
+    last: Ints
 
 
 def alert_neighbours(run: Any, team: Team) -> None:
@@ -39,6 +51,7 @@ def alert_neighbours(run: Any, team: Team) -> None:
         weight = (mass / least).max(axis=1, initial=0.0)
         density = np.log2(np.maximum(weight, 1)) + lineage["depth"]
         table = np.c_[lineage["cell"], lineage["depth"], density, axes["lower"], axes["upper"]]
+        table = np.ascontiguousarray(table)
         heavy = team.exchange(dict.fromkeys(range(team.size), table[weight > 1]), table.shape[1])
         chosen, points = _witnesses(table[blind], heavy, lineage["tries"][blind], run.dim)
         alerted = blind[chosen]
@@ -51,37 +64,48 @@ def _witnesses(
     blind: np.ndarray, heavy: np.ndarray, tries: np.ndarray, dim: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which regions have a face left to try, and a point on it. Denser neighbours go first."""
-    faces = [_densest(blind, heavy, dim, d, side) for d in range(dim) for side in (0, 1)]
-    found = np.concatenate(faces)
-    found = found[_ranking(found)]
-    regions = found[:, 0].astype(np.int64)
-    next_up = np.arange(len(found)) - regions.searchsorted(regions) == tries[regions]
-    return regions[next_up], found[next_up, 2:]
+    # The limits break ties, so the order in which the rows came never matters.
+    heavy = heavy[np.lexsort([*heavy[:, _LIMITS:].T, -heavy[:, _DENSITY]])]
+    sides = range(_LIMITS, _LIMITS + 2 * dim)
+    found = np.sort([_densest(blind, heavy, dim, side) for side in sides], axis=0)
+    next_up = found[tries, np.arange(len(blind))]
+    chosen = np.flatnonzero(next_up < len(heavy))
+    ours, theirs = blind[chosen, _LIMITS:], heavy[next_up[chosen], _LIMITS:]
+    lower, upper = np.maximum(ours, theirs)[:, :dim], np.minimum(ours, theirs)[:, dim:]
+    return chosen, between(lower, upper, 0.5)
 
 
-def _densest(blind: np.ndarray, heavy: np.ndarray, dim: int, d: int, side: int) -> np.ndarray:
-    """For each region with a neighbour across one face: its number, the density, and the middle
-    of the patch that they share."""
-    facing = _LIMITS + (1 - side) * dim + d
-    heavy = heavy[heavy[:, facing].argsort()]
-    face = blind[:, _LIMITS + side * dim + d]
-    first, last = (heavy[:, facing].searchsorted(face, end) for end in ("left", "right"))
-    counts, rows = last - first, [np.empty((0, 2 + dim))]
-    pieces = counts.cumsum() // _PAIRS
-    for piece in np.unique(pieces[counts > 0]):
-        members = np.flatnonzero(pieces == piece)
-        a = members.repeat(counts[members])
-        ours, theirs = blind[a], heavy[first[a] + np.arange(len(a)) - a.searchsorted(a)]
-        lower = np.maximum(ours, theirs)[:, _LIMITS : _LIMITS + dim]
-        upper = np.minimum(ours, theirs)[:, _LIMITS + dim :]
-        touch = (lower <= upper).all(axis=1) & (ours[:, _CELL] == theirs[:, _CELL])
-        touch &= theirs[:, _DEPTH] >= ours[:, _DEPTH] - _COARSER
-        pairs = np.c_[a[touch], theirs[touch, _DENSITY], between(lower[touch], upper[touch], 0.5)]
-        pairs = pairs[_ranking(pairs)]
-        rows.append(pairs[np.unique(pairs[:, 0], return_index=True)[1]])
-    return np.concatenate(rows)
+def _densest(blind: np.ndarray, heavy: np.ndarray, dim: int, side: int) -> np.ndarray:
+    """The first of `heavy` that touches each region across one face, or else their number."""
+    opposite = side + dim if side < _LIMITS + dim else side - dim
+    # Complex numbers sort by their real parts and then by their imaginary ones.
+    ours, theirs = (
+        np.ascontiguousarray(table[:, [_CELL, column]]).view(complex)[:, 0]
+        for table, column in ((blind, side), (heavy, opposite))
+    )
+    order = theirs.argsort(kind="stable")
+    first, last = (theirs[order].searchsorted(ours, end) for end in ("left", "right"))
+    search = Search(dim, blind, heavy[order], first, last)
+    pieces = np.flatnonzero(np.diff((last - first).cumsum() // _PAIRS, prepend=-1, append=-1))
+    for start, stop in pairwise(pieces.tolist()):
+        _skip_to_neighbours.call(search, start, stop)
+    return np.where(first < last, np.append(order, 0)[first], len(heavy))
 
 
-def _ranking(pairs: np.ndarray) -> np.ndarray:
-    """By region, then densest first. The point breaks ties, so the order of rows never matters."""
-    return np.lexsort([*pairs[:, 2:].T, -pairs[:, 1], pairs[:, 0]])
+@step
+def _skip_to_neighbours(search: Search, start: int, stop: int) -> int:
+    """Advance `first` to a region that touches, or to `last`, for some of the blind regions."""
+    for i in range(start, stop):
+        j, ours = search.first[i], search.blind[i]
+        while j < search.last[i] and not _informs(search.heavy[j], ours, search.dim):
+            j += 1
+        search.first[i] = j
+    return 0
+
+
+@kernel
+def _informs(theirs: Floats, ours: Floats, dim: int) -> bool:
+    for d in range(_LIMITS, _LIMITS + dim):
+        if theirs[d] > ours[d + dim] or theirs[d + dim] < ours[d]:
+            return False
+    return theirs[_DEPTH] >= ours[_DEPTH] - _COARSER

@@ -42,8 +42,8 @@ _CROWDED = 16
 _MOST_CUTS = 10
 # Halving an axis lowers the order that it needs by about this factor.
 _HALVED_ORDER = 0.65
-# A family's nodes in all: with many cuts at once, the children start from lower orders.
-_FAMILY = 2.0**23
+# The nodes of several children in all. Most hold little, and the rest can raise their orders.
+_FAMILY = 2.0**17
 # A product rule grows at most this many times in a step, since early targets are crude.
 _GROWTH = 128.0
 # A table whose error falls more slowly than this from degree to degree is not raised.
@@ -253,10 +253,8 @@ def _fit(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
                 uncut < 0 or axes[d].next_order > axes[uncut].next_order
             ):
                 uncut = d
-        if (
-            size <= fmin(fmin(run.largest, _GROWTH * slot.size), _FAMILY / (1 << cuts))
-            or axes[highest].next_order == 2
-        ):
+        most = fmin(run.largest, _FAMILY / (1 << cuts)) if cuts else run.largest
+        if size <= fmin(most, _GROWTH * slot.size) or axes[highest].next_order == 2:
             return
         if (
             size > run.largest
