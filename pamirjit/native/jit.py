@@ -104,6 +104,26 @@ class _Pipeline(compiler.CompilerBase):
         return [manager]
 
 
+class _Typing:
+    """Numba's typing context, with a memory: it would search its templates at every `+`."""
+
+    def __init__(self) -> None:
+        self._known: dict[Any, Any] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(cpu_target.typing_context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, keywords: Any) -> Any:
+        key = function, *args, *dict(keywords).items()
+        if key not in self._known:
+            context = cpu_target.typing_context
+            self._known[key] = context.resolve_function_type(function, args, keywords)
+        return self._known[key]
+
+
+_TYPING = _Typing()
+
+
 @cache
 def _compile(function: Callable[..., Any]) -> Any:
     flags = compiler.Flags()
@@ -111,8 +131,7 @@ def _compile(function: Callable[..., Any]) -> Any:
     flags.error_model = "numpy"
     sig, target = _signature(function), cpu_target.target_context
     library = _Fragment(target.codegen(), function.__qualname__)
-    typing = cpu_target.typing_context
-    pipeline = _Pipeline(typing, target, library, sig.args, sig.return_type, flags, {})
+    pipeline = _Pipeline(_TYPING, target, library, sig.args, sig.return_type, flags, {})
     return pipeline.compile_extra(function)
 
 
