@@ -35,6 +35,10 @@ class Trail:
             self._lines[f"{seen.name} = {expression}"] = None
         return self._seen[expression]
 
+    def objects(self) -> list[Any]:
+        """Everything that has been reached from the function and its arguments."""
+        return [seen.value for seen in self._seen.values()]
+
     def require(self, condition: str) -> None:
         self._lines[f"if not ({condition}): return None"] = None
 

@@ -6,13 +6,14 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
+from numba.extending import is_jitted
 
 from pamirjit.integrand.arguments import in_double
 from pamirjit.integrand.guards import Trail
 from pamirjit.integrand.hints import explain
 from pamirjit.integrand.kernel import WORD, Call, Integrand
 from pamirjit.integrand.lanes.captures import Captures
-from pamirjit.integrand.lanes.code import Code, DeadEnd, NeedsInterpreter, ReadOnly
+from pamirjit.integrand.lanes.code import Code, DeadEnd, NeedsInterpreter, ReadOnly, Unsupported
 from pamirjit.integrand.lanes.driver import Driver
 from pamirjit.integrand.lanes.evaluator import Frame
 from pamirjit.integrand.lanes.machine import MachineCode, lane_count
@@ -27,18 +28,19 @@ class LaneKernel:
             self._compile(call, trail, writes_to_x=False)
         except ReadOnly:
             self._compile(call, trail, writes_to_x=True)
-        if self._overflows(call):
-            raise NeedsInterpreter("an integer in it is too large for compiled code")
-
-    def _overflows(self, call: Call) -> bool:
-        """An integer that is too large, such as a factorial, is most often so at every point."""
-        if not any(isinstance(error, OverflowError) for error in self.errors):
-            return False
         point, checked = call.probe and call.probe(), self.check(call.f, call.rows[0])
-        if point is None or checked is None:
-            return False
-        trial = Lanes(self, call, [checked])
-        return trial.sample([point], 0) is None and isinstance(trial.error(0), OverflowError)
+        if point is not None and checked is not None:
+            self._try_out(call, trail, Lanes(self, call, [checked]), point)
+
+    def _try_out(self, call: Call, trail: Trail, trial: "Lanes", point: np.ndarray) -> None:
+        values = trial.sample([point], 0)
+        # An integer that is too large, such as a factorial, is most often so at every point.
+        if values is None and isinstance(trial.error(0), OverflowError):
+            raise NeedsInterpreter("an integer in it needs more than 64 bits")
+        # The interpreter has only doubles, and a jitted function would first have to be compiled.
+        comparable = not (call.extended or any(map(is_jitted, [call.f, *trail.objects()])))
+        if values is not None and comparable and _differs(call, point, values[0]):
+            raise Unsupported("its vector code does not give the value that it gives")
 
     def _compile(self, call: Call, trail: Trail, writes_to_x: bool) -> None:
         code = Code(lane_count(call.extended), call.extended)
@@ -68,6 +70,20 @@ class LaneKernel:
         records = np.tile(np.frombuffer(record), (len(table), 1))
         records[:, self._arg_words] = table
         return Lanes(self, call, [(records.tobytes(), arrays)])
+
+
+def _differs(call: Call, point: np.ndarray, values: np.ndarray) -> bool:
+    """Whether the interpreter finds other real components at this point, beyond any rounding."""
+    with np.errstate(all="ignore"):
+        try:
+            direct = np.ravel(np.asarray(call.f(point.copy(), *in_double(call.rows[0])), complex))
+        except Exception:
+            return False  # It raises where compiled code gives infinity or NaN.
+        ours = values.copy().view(complex) if len(values) > len(direct) else values
+        if len(ours) != len(direct):
+            return True
+        sizes = np.maximum(abs(ours), abs(direct))
+        return bool((abs(ours - direct) > 1e-6 * sizes + 1e-12 * sizes.max(initial=0.0)).any())
 
 
 class Lanes(Integrand):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from pamirjit.integrand.lanes import kernel
+from pamirjit.integrand.lanes import kernel, library
 from tests.integrand.gallery import ARGS, GALLERY
 from tests.integrand.harness import assert_matches, direct, evaluate, prepared, sample
 
@@ -19,6 +19,11 @@ def test_runs_on_lanes_and_no_point_depends_on_its_companions(name):
     alone = np.concatenate([evaluate(integrand, [x]) for x in points])
     np.testing.assert_array_equal(together, alone)
     np.testing.assert_array_equal(together[::-1], evaluate(integrand, points[::-1]))
+
+
+def test_vector_code_that_disagrees_with_the_function_is_not_used(monkeypatch):
+    monkeypatch.setitem(library._FUNCTIONS, math.sin, library._FUNCTIONS[math.cos])
+    assert_matches(lambda x: (x[1], 1j * math.sin(x[0])), evaluator="scalar")
 
 
 @pytest.mark.parametrize("lanes", [8, 32])
