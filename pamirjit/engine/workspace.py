@@ -23,9 +23,8 @@ _FIRST_LEVELS = 16
 _BATCH_BYTES = 2**23
 # A workspace that holds more than this is not kept.
 _KEPT_BYTES = 2**22
-# Points for each call of a pointwise integrand fit in the first-level cache; a batch integrand
-# gets more, to pay for the call.
-_CHUNK, _BATCH_CHUNK = SEGMENT, 8192
+# Points for each call of a batch integrand, to pay for the call.
+_BATCH_CHUNK = 8192
 _CHUNK_VALUES = 2**20
 
 
@@ -65,6 +64,8 @@ class Workspace:
     worker_type: ClassVar[type[Worker]] = Worker
     quantities: ClassVar[int]
     sums_by_level: ClassVar[bool]
+    # Points for each call of a pointwise integrand. These fit in the first-level cache.
+    pointwise_chunk: ClassVar[int] = SEGMENT
     run: Any
 
     def __init__(
@@ -89,8 +90,8 @@ class Workspace:
             regions.head_words, regions.shape_words, regions.sums_words = row_words
             regions.head, regions.shape, regions.sums = (np.empty((0, n)) for n in row_words)
         self.max_memory = self.usual_batch = 0
-        chunk = min(_BATCH_CHUNK, _CHUNK_VALUES // sizes.components) if sizes.batched else _CHUNK
-        self.chunk = max(chunk, SEGMENT)
+        chunk = _BATCH_CHUNK if sizes.batched else self.pointwise_chunk
+        self.chunk = max(min(chunk, _CHUNK_VALUES // sizes.components), SEGMENT)
         self.workers: list[Worker] = []
         self.reserve_levels(_FIRST_LEVELS)
         self._advance = loop.advance.by_address

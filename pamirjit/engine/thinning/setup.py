@@ -21,6 +21,8 @@ class ThinningSpace(Workspace):
     run_type = ThinningRun
     quantities = QUANTITIES
     sums_by_level = True
+    # Several regions to a call waste fewer lanes, and share more coordinates.
+    pointwise_chunk = 2048
 
     def __init__(self, sizes: Dimensions, rule: Rule, splitting: int, tiled: bool) -> None:
         columns = sizes.space * (sizes.dim if tiled else 1)
