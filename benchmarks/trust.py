@@ -4,10 +4,15 @@ import math
 from typing import NamedTuple
 
 import common
+from densities import DENSITY_FAMILIES, density
 
 from pamirjit.problems import GENZ_FAMILIES, OBLIQUE_FAMILIES, genz, oblique
 
-SUITES = {"genz": (genz, GENZ_FAMILIES), "oblique": (oblique, OBLIQUE_FAMILIES)}
+SUITES = {
+    "genz": (genz, GENZ_FAMILIES),
+    "oblique": (oblique, OBLIQUE_FAMILIES),
+    "density": (density, DENSITY_FAMILIES),
+}
 FALSE_SHARE, UNFINISHED_SHARE = 0.01, 0.02
 
 
@@ -69,7 +74,8 @@ def summarise(trials):
 def main():
     parser = common.parser(__doc__)
     common.add_subset(parser, "--suites", SUITES)
-    common.add_subset(parser, "--families", dict.fromkeys(GENZ_FAMILIES + OBLIQUE_FAMILIES))
+    families = (family for _, families in SUITES.values() for family in families)
+    common.add_subset(parser, "--families", dict.fromkeys(families))
     common.add_draws(parser, dims=[2, 3, 5], draws=20)
     parser.add_argument("--workers", type=int, default=-1, help="threads")
     options = parser.parse_args()

@@ -100,14 +100,15 @@ add(
     CUBE,
     1.5 * log(2 + sqrt(3)) - pi / 4,
 )
-add(
-    "watson",
-    "corner",
-    lambda x: 1 / (1 - np.prod(np.cos(x))),
-    Box([0] * 3, [pi] * 3),
-    gamma(0.25) ** 4 / 4,
-    rtol=1e-5,
-)
+
+
+def watson(x):
+    """Infinite, by rounding, within 1e-8 of its poles."""
+    return 1 / (1 - np.prod(np.cos(x)))
+
+
+for tags, rtol in [("corner", 1e-5), ("corner", 1e-7), ("corner hard", 1e-9)]:
+    add(f"watson-{rtol}", tags, watson, Box([0] * 3, [pi] * 3), gamma(0.25) ** 4 / 4, rtol=rtol)
 
 
 def pole_integral(a, b):
@@ -266,6 +267,39 @@ for dim in (2, 3, 8):
         Box([0] * dim, [0.7] * dim),
         quad(CANCELLING["exp"][1], 0, 0.7) * (exp(0.7) - 1) * 0.7 ** (dim - 2),
     )
+
+
+def levy(x, p):
+    return (1 - math.cos(x[0])) / x[0] ** p
+
+
+def decay(x, p):
+    return (1 - exp(-x[0])) / x[0] ** p
+
+
+def series(first, stride, p):
+    """The integral over [0, 1] of x^-p (x^first / first! - ...), whose signs alternate."""
+    powers = enumerate(range(first, 30, stride))
+    return sum((-1) ** j / (math.factorial(k) * (k + 1 - p)) for j, k in powers)
+
+
+# What lies where the numerator has rounded to zero is above the tolerance in the "hard" ones.
+for f, first, p, rtol, tags in [
+    (levy, 2, 2.36, 1e-3, ""),
+    (levy, 2, 2.36, 1e-6, "hard"),
+    (levy, 2, 2.9, 1e-2, "hard"),
+    (decay, 1, 1.3, 1e-8, ""),
+    (decay, 1, 1.92, 1e-5, "hard"),
+]:
+    exact = series(first, first, p)
+    add(f"{f.__name__}-{p}-{rtol}", f"noise face {tags}", f, LINE, exact, args=(p,), rtol=rtol)
+add(
+    "threshold",
+    "face",
+    lambda x: sqrt(max(x[0] - 1e-7, 0.0)) / x[0],
+    LINE,
+    2 * sqrt(1 - 1e-7) - 2 * sqrt(1e-7) * math.acos(sqrt(1e-7)),
+)
 add(
     "cancelling-tail",
     "noise infinite",
@@ -341,6 +375,20 @@ add("planck", "infinite", lambda x: x[0] ** 3 / (np.exp(x[0]) - 1), HALF, pi**4 
 add(
     "logistic", "infinite", lambda x: np.exp(x[0]) / (1 + np.exp(x[0])) ** 2, WHOLE, 1.0, rtol=1e-12
 )
+
+
+def logistic(x, mean, scale):
+    return np.exp((x[0] - mean) / scale) / (1 + np.exp((x[0] - mean) / scale)) ** 2 / scale
+
+
+def moment(x, k, scale):
+    return (x[0] / scale) ** k * np.exp(-x[0] / scale) / scale
+
+
+for mean, scale, box in [(0.0, 1e-3, WHOLE), (5.0, 0.025, HALF), (5.0, 0.002, Box(0, 100))]:
+    add(f"logistic-{scale}", "overflow", logistic, box, 1.0, args=(mean, scale))
+for k, scale in [(40.0, 1e-9), (77.0, 87.0), (99.0, 1e-3)]:
+    add(f"moment-{k}", "overflow", moment, HALF, gamma(k + 1), args=(k, scale))
 add("damped", "infinite", lambda x: exp(-x[0]) * math.cos(5 * x[0]), HALF, 1 / 26)
 add("student-2d", "infinite", lambda x: (1 + np.sum(x * x)) ** -1.5, PLANE, 2 * pi)
 add("dirichlet-sinc", "infinite hard", lambda x: np.sin(x[0]) / x[0], HALF, pi / 2)
@@ -384,6 +432,38 @@ def annulus(x, inner, outer):
 add("far-ridge", "crossing", ridge, PLANE, 1.0, args=(30.0, 0.9))
 add("thin-ridge", "crossing", ridge, Box([-50] * 2, [50] * 2), 1.0, args=(0.0, 0.999))
 add("banana", "crossing", banana, PLANE, 1.0)
+
+
+def normal(x, mean, whitening):
+    return exp(-0.5 * np.sum((whitening @ (x - mean)) ** 2))
+
+
+def rosenbrock(x, a, b, shift):
+    return exp(-a * (x[0] - shift) ** 2 - b * (x[1] - x[0] ** 2) ** 2)
+
+
+def block(x, lower, upper):
+    return exp(-np.sum(x * x)) if np.all(x > lower) and np.all(x < upper) else 0.0
+
+
+def space(dim):
+    return Box([-inf] * dim, [inf] * dim)
+
+
+_RNG = np.random.default_rng(0)
+for dim, aspect, rtol in [(2, 100, 1e-8)] * 16 + [(3, 30, 1e-5)] * 6:
+    rotation = np.linalg.qr(_RNG.normal(size=(dim, dim)))[0]
+    args = _RNG.uniform(-15, 15, dim), rotation * np.geomspace(1, aspect, dim)[:, None]
+    exact = (2 * pi / aspect) ** (dim / 2)
+    add(f"normal-{len(TABLE)}", "crossing", normal, space(dim), exact, args=args, rtol=rtol)
+for a, b, shift in _RNG.uniform([0.05, 1, -2], [0.2, 30, 2], (8, 3)):
+    exact = pi / sqrt(a * b)
+    add(f"rosenbrock-{len(TABLE)}", "crossing", rosenbrock, PLANE, exact, args=(a, b, shift))
+for dim in [3] * 8 + [4] * 4:
+    lower = _RNG.uniform(-2, 1, dim)
+    args = lower, lower + _RNG.uniform(0.3, 3, dim)
+    exact = math.prod(sqrt(pi) / 2 * (erf(b) - erf(a)) for a, b in zip(*args, strict=True))
+    add(f"block-{len(TABLE)}", "search jump", block, space(dim), exact, args=args, rtol=1e-6)
 add("thin-ring", "crossing", ring, Box.centered(2), 7e-4 * 2 * pi**1.5, args=(0.7, 1e-3))
 for inner, outer in [(0.0, 0.013), (0.3, 0.303)]:
     exact, args = pi * (outer**2 - inner**2), (inner, outer)
@@ -532,6 +612,13 @@ add(
     lambda x: (1e60 * x[0], abs(x[1] - 0.3), 0.0, 1e-40 / sqrt(x[0])),
     SQUARE,
     np.array([5e59, 0.29, 0.0, 2e-40]),
+)
+add(
+    "unseen-part",
+    "components search",
+    lambda x: (1 + x[0], bell(x, 0.37, 3e-4)),
+    SQUARE,
+    np.array([1.5, 1.0]),
 )
 _RATES = np.linspace(0.5, 40, 2000)
 add(

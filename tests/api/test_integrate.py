@@ -114,6 +114,10 @@ def test_regions_are_retired_when_memory_is_short():
         (lambda x: 1 / np.sum((x - 0.3) ** 2), SQUARE),
         (lambda x: 1 / abs(x[0] - x[1]), SQUARE),
         (lambda x: 1 / (1 - np.sum(x)), pj.Simplex.standard(4)),
+        (lambda x: (np.exp(x[0]) - 1) / x[0] ** 2, LINE),
+        (lambda x: (1 - np.cos(x[0])) / x[0] ** 3, LINE),
+        (lambda x: 1 / (1 - np.prod(np.cos(x))), SQUARE),
+        (lambda x: x[0] ** 19 / (1 + x[0] ** 20), pj.Box(0, math.inf)),
         (lambda x: 1.0, pj.Box(0, math.inf)),
         (lambda x: 1 / np.sqrt(1 + x[0] ** 2), pj.Box(0, math.inf)),
         (lambda x: x[0] / (1 + x[0] ** 2), pj.Box(-math.inf, math.inf)),
@@ -134,6 +138,21 @@ def test_a_region_that_is_not_finite_is_named(domain, bad):
     assert (result.success, result.status) == (False, "nonfinite")
     assert math.isnan(result.estimate)
     assert float(result.message.split("[")[1].split("]")[0].split(",")[0]) > 0.7
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: np.sqrt(1 - x[0]),
+        lambda x: (1 - x[0]) ** 20.5,
+        lambda x: 1.0 if x[0] < 0.5 else 0.0 if x[0] < 1 else math.nan,
+        lambda x: np.exp(-x[0]) if x[0] < 1 else math.nan,
+    ],
+)
+@pytest.mark.parametrize("end", [2, math.inf])
+def test_nan_is_taken_for_an_overflow_only_where_f_has_died_away(f, end):
+    with pytest.warns(pj.IntegrationWarning, match="NaN or infinite"):
+        assert pj.integrate(f, pj.Box(0, end)).status == "nonfinite"
 
 
 def test_zero_is_believed_only_after_a_search():

@@ -39,9 +39,12 @@ NOISE = 4
 _ZOOMS = 22
 # What is still there after this many, at 4e-5 of the width, counts as sharp.
 _SHARP = 5
+# An edge is aligned if a parallel line meets it at the same place. Near the rim of a block only a
+# close line does, and that must hold for more zooms.
+_APART, _CLOSE, _SURE = 0.06, 2.0**-12, 11
 # A smooth function's fourth differences fall 3,600 times a zoom, and a kink's 8 times.
 _SMOOTH_FALL = 600.0
-ZOOM_EVALUATIONS = (_ZOOMS + 3) * SCAN
+ZOOM_EVALUATIONS = (_ZOOMS + 3 + 2 * (_SURE - _SHARP + 1)) * SCAN
 
 
 @kernel
@@ -51,8 +54,9 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
     lineage, axis = lineage_of(run.batch, region), spare_axis(worker)
     cell, base = lineage.cell, position_of(worker, s, finding.line) + run.dim
     x, where, axis.skew = worker.placement[X][0], math.nan, 0.0
-    previous = early_signal = early_size = 0.0
+    previous = early_signal = early_size = coherence = 0.0
     at_lower = at_upper = at_face = True
+    cornered = False
     spread, finding.anomaly, inset = 0, 0.0, INSETS[0] if axis.noisy else INSETS[-1]
     for depth in range(_ZOOMS):
         fill(worker.nodes[run.limbs - 1], 0.0, SCAN)
@@ -82,7 +86,7 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
             return NOISE, where
         smooth = signal * scale * _SMOOTH_FALL < previous
         if smooth or not signal > noise or last:
-            if depth < 3 or (depth <= _SHARP and not _repeats(run, worker, s, d, signal)):
+            if depth < 3 or (depth <= _SHARP and not _repeats(run, worker, s, d, signal, _APART)):
                 return BROAD, where
             return (NARROW if smooth or at_face else ALIGNED), where
         where, previous = x[at + 2], signal * scale
@@ -91,10 +95,11 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         lower, upper = x[at], x[at + 4]
         at_lower, at_upper = at_lower and at == 0, at_upper and at + 5 == SCAN
         at_face = at_lower or at_upper
-        if depth == _SHARP and not _repeats(run, worker, s, d, signal):
-            lineage.coherent = fmax(
-                lineage.coherent, _coherence(previous / early_signal, size * scale / early_size)
-            )
+        if depth == _SHARP:
+            cornered = not _repeats(run, worker, s, d, signal, _APART)
+            coherence = _coherence(previous / early_signal, size * scale / early_size)
+        if cornered and depth <= _SURE and not _repeats(run, worker, s, d, signal, _CLOSE):
+            lineage.coherent = fmax(lineage.coherent, coherence)
             return (BROAD if at_face else OBLIQUE), where
         if depth == _SHARP and run.limbs == 2 and 16.0 * previous > early_signal:
             # A jump may lie between two doubles, where a cut beside it would hide it.
@@ -166,8 +171,10 @@ def _scan_doubles(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, x: f
 
 
 @kernel
-def _repeats(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, signal: float) -> bool:
-    """Whether a parallel line shows as much in the bracket just scanned."""
+def _repeats(
+    run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, signal: float, apart: float
+) -> bool:
+    """Whether a parallel line, about so far `apart`, shows as much in the bracket just scanned."""
     if run.dim == 1:
         return True
     region, finding = slot_of(worker, s).region, finding_of(worker, d)
@@ -178,7 +185,7 @@ def _repeats(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, signal: f
     for side in (1.0, -1.0):
         for e in range(run.dim):
             room = 1.0 + side * abs(t[e])
-            shift = math.copysign(fmin(0.5 * room, 0.03 + 0.06 * scattered(0, e)), t[e])
+            shift = math.copysign(fmin(0.5 * room, apart * (0.5 + scattered(0, e))), t[e])
             base[e] = coordinate(run, worker, cell, e, axes[e], t[e] - side * shift)[0]
         for j in range(SCAN):
             worker.nodes[0][j] = reach * (1.0 - 2.0 * j / (SCAN - 1))

@@ -236,12 +236,21 @@ def _witness_node(
 
 
 @kernel
+def witness_sample(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> float:
+    """g at the parent's witness, less the Jacobian of the axes after the first."""
+    slot = slot_of(worker, s)
+    line = line_of(worker, s, run.dim * slot.lines)
+    m = LINE_POINTS[size_for(run, slot.size, axes_of(run.batch, slot.region)[0].order)]
+    return worker.values[c][0][line.start + m + PROBES] * line.weight
+
+
+@kernel
 def check_witness(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> float:
     """By how much g at the parent's witness differs from what the line through it shows."""
     which = run.dim * slot_of(worker, s).lines
     line, t = line_of(worker, s, which), position_of(worker, s, which)
     m, largest, noise, _ = _spectrum(run, worker, s, which, c)
-    sample = worker.values[c][0][line.start + m + PROBES] * line.weight
+    sample = witness_sample(run, worker, s, c)
     if not math.isfinite(sample):
         return 0.0
     note_spike(run, worker, s, c, abs(sample) * line.jacobian / slot_of(worker, s).size, t)

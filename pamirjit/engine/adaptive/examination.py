@@ -4,7 +4,7 @@ import math
 
 from pamirjit.engine.adaptive import fields
 from pamirjit.engine.adaptive.corners import corner_count, corner_error, queue_corners, read_corners
-from pamirjit.engine.adaptive.errors import check_witness, read_lines
+from pamirjit.engine.adaptive.errors import check_witness, read_lines, witness_sample
 from pamirjit.engine.adaptive.fields import (
     PRODUCT,
     AdaptiveRun,
@@ -15,9 +15,9 @@ from pamirjit.engine.adaptive.fields import (
     slot_of,
     sums_of,
 )
-from pamirjit.engine.adaptive.holes import ISOLATED, clear, condemn, vet
+from pamirjit.engine.adaptive.holes import ISOLATED, POLE, beside_pole, clear, condemn, vet
 from pamirjit.engine.adaptive.hunting import hunt
-from pamirjit.engine.adaptive.lines import queue_lines
+from pamirjit.engine.adaptive.lines import position_of, queue_lines
 from pamirjit.engine.adaptive.planning import next_simplex_rule, plan, price
 from pamirjit.engine.adaptive.product import (
     PEAK,
@@ -45,6 +45,14 @@ _COHERENT = 0.005
 _DECOHERENCE = 0.2
 # The sum over a region's lines overstates its error more in more dimensions.
 _SCATTERED = 0.8
+# A climb measures widths along the axes, and an oblique ridge may be this many times longer,
+# on two of them.
+_ELONGATED = 256.0
+# An error of this share of the mass, or more, is itself uncertain. It grows by this many times
+# itself, in a region whose mass is so many times its target.
+_CRUDE, _CRUDE_SAFETY, _WEIGHTY = 0.01, 3.0, 8.0
+# With this share of its nodes at infinity beside a pole, a region can be refined no further.
+_ENGULFED = 0.125
 # The integral of |f| shrinks as volume^(1 - a / dim) at a pole r^-a. Below this power it stalls.
 _STALLING = 0.2
 
@@ -116,7 +124,14 @@ def _weigh_around_holes(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int
     sums, values = sums_of(run.batch, slot.region)[c], worker.values[c][0] + slot.start
     holes, first = clear(values, slot.size)
     node_position(run, worker, s, first, worker.spot[1])
-    if vet(run, worker, slot.region, c, worker.spot[1]) == ISOLATED:
+    cause, lineage = (
+        vet(run, worker, slot.region, c, worker.spot[1]),
+        lineage_of(run.batch, slot.region),
+    )
+    engulfed = holes > _ENGULFED * slot.size
+    if cause in (ISOLATED, POLE) and engulfed and beside_pole(run, slot.region, c):
+        lineage.state, sums.lost = DONE, sums.lost + sums_of(run.pool, lineage.parent)[c].mass
+    elif cause == ISOLATED:
         slot.holed = 1
         # The values are finite but their products with the weights are not.
         if holes == slot.size:
@@ -200,11 +215,15 @@ def _look_between(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> bool:
             read_corners(run, worker, s, c)
         if lineage.table == PRODUCT and 2.0 * worker.tails[s][c][PEAK] > sums[c].mass:
             _note_peak(run, worker, s, c)
-    hidden, extent, found = 0.0, 0.0, False
-    if lineage.hunt and not slot.spike:
+    if lineage.alerted and run.dim > 1 and run.thorough:
+        _climb_face(run, worker, s)
+    hidden, height, extent, found = 0.0, 0.0, 0.0, False
+    if lineage.hunt:
         hunt(run, worker, s)
     if slot.spike and (run.thorough or lineage.hunt):
-        hidden, extent = climb(run, worker, s)
+        first, height, hidden = climb(run, worker, s, slot.spike_component, worker.spot[0], -1)
+        extent = fmin(HUGE, hidden / first) if first else 0.0
+        slot.kept_witness |= height > 0.0
     for c in range(run.components):
         error = worker.sums[c][0] / slot.size
         if extent and error > worker.tails[s][c][PEAK]:
@@ -212,12 +231,29 @@ def _look_between(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> bool:
         if slot.corners >= 0:
             error += corner_error(run, worker, s, c, extent)
         if c == slot.spike_component and hidden > 2.0 * sums[c].mass:
-            error = fmax(error, 2.0 * hidden)
+            error = fmax(
+                error, fmax(2.0 * hidden, fmin(_ELONGATED ** min(run.dim - 1, 2) * hidden, height))
+            )
         found |= error > 0.0
         sums[c].error += fmax(error, sums[c].mass if slot.holed else 0.0)
         loose = fmax(fmax(error, sums[c].scatter), sums[c].mass if slot.holed else 0.0)
         slot.loose = fmax(slot.loose, fmin(HUGE, loose * worker.scales[s][c]))
     return found
+
+
+@kernel
+def _climb_face(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
+    """Find where a neighbour's ridge enters. A free climb could meet it far below."""
+    slot = slot_of(worker, s)
+    sums, best, component = sums_of(run.batch, slot.region), -math.inf, 0
+    for c in range(run.components):
+        sample, mass = abs(witness_sample(run, worker, s, c)), sums[c].mass
+        surprise = math.log(sample) - math.log(mass + 1.0 / worker.scales[s][c])
+        if best < surprise < math.inf:
+            best, component = surprise, c
+    t = position_of(worker, s, run.dim * slot.lines)
+    height = climb(run, worker, s, component, t, lineage_of(run.batch, slot.region).alerted - 1)[1]
+    note_spike(run, worker, s, component, height / slot.size, t)
 
 
 @kernel
@@ -251,7 +287,7 @@ def _finish(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     """Allow for a pole that holds more than the samples show, and for a region that is stuck."""
     region = slot_of(worker, s).region
     lineage, sums = lineage_of(run.batch, region), sums_of(run.batch, region)
-    lineage.hunt = 0
+    lineage.hunt = lineage.alerted = 0
     parent, before = lineage_of(run.pool, lineage.parent), sums_of(run.pool, lineage.parent)
     if lineage.depth > parent.depth:
         kept, stalls = 2.0 ** (_STALLING * (parent.depth - lineage.depth)), False
@@ -264,7 +300,12 @@ def _finish(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
             # A pair of rules can agree and both be wrong, so its seeds are always split.
             one.error = fmax(one.error, one.mass)
         one.error *= max(lineage.stalled - 3, 1)
-        one.floor += 2.0 * run.epsilon * one.mass
+        if not lineage.oblique and one.mass * worker.scales[s][c] > _WEIGHTY:
+            one.error *= 1.0 + fmin(_CRUDE_SAFETY, _CRUDE_SAFETY / _CRUDE * one.error / one.mass)
+        if parent.alerted:
+            # A look at one face does not undo what was found at another.
+            one.error = fmax(one.error, before[c].error)
+        one.floor += 2.0 * run.epsilon * one.mass + one.lost
         if lineage.state == DONE:
             one.floor += one.error + one.scatter + one.mass * (lineage.stalled + 1)
             one.error = one.scatter = 0.0

@@ -28,7 +28,7 @@ TOTAL_MASS = 5
 # Values of `run.audit`: the outcome of comparing neighbours, once the error is small.
 PENDING, CLEAR, ALERTED = range(3)
 
-# Bits of `axis.noisy`.
+# Bits of `axis.noisy` and `axis.sounded`.
 LOWER, UPPER = 1, 2
 
 # Rows of a placement: the coordinates of some nodes along one axis, and the Jacobian there.
@@ -46,9 +46,7 @@ class Lineage(Head):
     coherent: float  # the least share of that edge's errors that must add up plainly
     stalled: int  # generations in which the integral of |f| hardly shrank with the volume
     noise: float  # measured noise in the integrand, relative to its size
-    tries: int  # faces on which it has been given a witness by a neighbour
-    alerted: int  # whether it has just been given one
-    parted: int  # whether all its cuts are at edges, which explain a child that is empty
+    alerted: int  # 1 + the axis on whose face a neighbour has just given it a witness, or 0
     hunt: int  # points that its child may try, in search of one that is not zero
     witnessed: int  # whether the axes hold a point at which the integrand was out of line
 
@@ -60,11 +58,13 @@ class Axis(Struct):
     lower: float
     upper: float
     anchor: float
-    origin: float  # in a seed that was a tail, the finite end; else NaN
     power: float  # 0 for none; negative for an infinite range
     alpha: float  # the exponent of the singularity at the anchor
     skew: float  # moves the nodes off points at which the integrand is not finite
     noisy: int  # LOWER and UPPER, if the integrand loses its digits towards those faces
+    sounded: int  # likewise, if it has a horizon there, which has been counted
+    lower_heard: float  # the voice of the last neighbour to alert it there; infinite if none may
+    upper_heard: float
     order: int
     halvings: int
     jitters: int  # cuts since an oblique edge was seen to cross it; -1 if none has been
@@ -72,6 +72,7 @@ class Axis(Struct):
     # The plan for the children.
     next_order: int
     cut: float  # NaN for none
+    parted: int  # whether that is at an edge, which explains a child that is empty
     lower_power: float  # for the child at the lower face, if not 0
     upper_power: float
     lower_alpha: float
@@ -87,6 +88,7 @@ class Sums(Struct):
     error: float  # adds up over regions
     scatter: float  # adds in quadrature
     floor: float  # rounding, or error that refinement cannot remove
+    lost: float  # the part of the floor that it inherits: see `horizons`
     mass: float  # the integral of |f|
 
 
@@ -157,7 +159,7 @@ class AdaptiveRun(Run):
     largest: int  # the most nodes in a product rule
     search_budget: float
     audit: int
-    cleared: int  # whether an audit has ever found nothing more to look at
+    cleared: int  # the evaluations made when an audit last found nothing more to look at
     unfounded: int  # whether the error could not be trusted if the run stopped now
     seed_count: int
     epsilon: float
@@ -181,7 +183,7 @@ class AdaptiveWorker(Worker):
     scales: Floats2  # [slot, component]: 1 / the region's target
     findings: Floats2  # rows of `Finding`
     envelope: Floats2  # [axis, k]: the error that exactness below degree k would leave
-    spot: Floats2  # [0]: the position t of the spike; [1], [2]: scratch points
+    spot: Floats2  # [0]: the position t of the spike; then scratch points
     spare: Floats  # an `Axis`
     nodes: Floats2  # [limb, node]
     placement: Floats3

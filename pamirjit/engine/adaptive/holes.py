@@ -3,9 +3,17 @@
 import math
 
 from pamirjit.engine import state
-from pamirjit.engine.adaptive.axes import coordinate, queue_point, resolution
-from pamirjit.engine.adaptive.fields import AdaptiveRun, AdaptiveWorker, axes_of
-from pamirjit.engine.queue import flush, keep_evidence, restart
+from pamirjit.engine.adaptive.axes import coordinate, resolution
+from pamirjit.engine.adaptive.fields import (
+    TOTAL_MASS,
+    AdaptiveRun,
+    AdaptiveWorker,
+    axes_of,
+    lineage_of,
+    sums_of,
+)
+from pamirjit.engine.adaptive.overflow import RETREAT_EVALUATIONS, dies_away, value_at
+from pamirjit.engine.queue import keep_evidence
 from pamirjit.engine.state import head_of
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fetch_add, fmax, fmin
@@ -14,11 +22,10 @@ from pamirjit.native.structs import Floats
 _PRIMES = (2.0, 3.0, 7.0, 11.0, 13.0, 19.0, 23.0, 29.0, 31.0, 41.0, 43.0, 53.0)
 # How far the neighbours of a bad point are from it, in t.
 _NEIGHBOUR = 2.0**-17
-# Steps back from infinity, each halving the distance, and what counts as having died away.
-_RETREATS = 64
-_NEGLIGIBLE = 1e-40
-ISOLATED, OVERFLOW, REGION = range(3)
-HOLE_EVALUATIONS = _RETREATS + 3
+# Where f is this many times its mean, infinity is a pole's denominator rounding to zero.
+_POLAR = 2.0**10
+ISOLATED, OVERFLOW, POLE, REGION = range(4)
+HOLE_EVALUATIONS = RETREAT_EVALUATIONS + 4
 
 
 @kernel
@@ -51,25 +58,31 @@ def vet(run: AdaptiveRun, worker: AdaptiveWorker, region: int, c: int, t: Floats
     if run.tally[state.FLAWED]:
         return REGION
     axes, cell = axes_of(run.batch, region), head_of(run.batch, region).cell
-    x, unbounded = worker.spot[2], False
+    x = worker.spot[2]
     for side in (-1.0, 1.0):
         for d in range(run.dim):
             axis = axes[d]
             coarse = 16.0 * resolution(run, cell, d, axis.upper) / (axis.upper - axis.lower)
             shift = side * fmax(_NEIGHBOUR, coarse) * (0.5 + scattered(0, d))
             x[d] = coordinate(run, worker, cell, d, axis, fmin(fmax(t[d] + shift, -1.0), 1.0))[0]
-        if math.isfinite(_value_at(run, worker, cell, c, x)):
+        if math.isfinite(value_at(run, worker, cell, c, x)):
             return ISOLATED
     for d in range(run.dim):
         x[d] = coordinate(run, worker, cell, d, axes[d], t[d])[0]
-        unbounded |= not math.isnan(axes[d].origin)
-    if unbounded and _dies_away(run, worker, region, c, x):
+    if beside_pole(run, region, c) and math.isinf(value_at(run, worker, cell, c, x)):
+        return POLE
+    if not run.collapsed and dies_away(run, worker, cell, c, x):
         return OVERFLOW
-    for d in range(run.dim):
-        x[d] = coordinate(run, worker, cell, d, axes[d], t[d])[0]
-    _value_at(run, worker, cell, c, x)
+    value_at(run, worker, cell, c, x)
     condemn(run, worker, 0)
     return REGION
+
+
+@kernel
+def beside_pole(run: AdaptiveRun, region: int, c: int) -> bool:
+    place = head_of(run.batch, region).parent
+    parent, mass = lineage_of(run.pool, place), sums_of(run.pool, place)[c].mass
+    return parent.level > 1 and mass * 2.0**parent.depth > _POLAR * run.answer[c][TOTAL_MASS]
 
 
 @kernel
@@ -78,28 +91,3 @@ def condemn(run: AdaptiveRun, worker: AdaptiveWorker, point: int) -> None:
     if not run.fault:
         keep_evidence(run, worker, point, 1)
         fetch_add(run.tally + state.FLAWED, 1)
-
-
-@kernel
-def _dies_away(run: AdaptiveRun, worker: AdaptiveWorker, region: int, c: int, x: Floats) -> bool:
-    """Whether the integrand is negligible just before it stops being finite, towards infinity.
-
-    Then the cause is an overflow inside it, as in exp(x) / (1 + exp(x))^2.
-    """
-    axes, cell = axes_of(run.batch, region), head_of(run.batch, region).cell
-    for _ in range(_RETREATS):
-        for d in range(run.dim):
-            if not math.isnan(axes[d].origin):
-                x[d] = 0.5 * (x[d] + axes[d].origin)
-        value = _value_at(run, worker, cell, c, x)
-        if math.isfinite(value):
-            return abs(value) < _NEGLIGIBLE
-    return False
-
-
-@kernel
-def _value_at(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, c: int, x: Floats) -> float:
-    start = queue_point(run, worker, cell, x)
-    flush(run, worker)
-    restart(worker, start)
-    return worker.values[c][0][start]

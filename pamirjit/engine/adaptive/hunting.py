@@ -1,9 +1,10 @@
-"""The wider search, for when every sample so far is zero."""
+"""The wider search, for a component that has been zero at every sample."""
 
 import math
 
 from pamirjit.engine.adaptive.axes import place, queue_point, resolution, unfold
 from pamirjit.engine.adaptive.fields import (
+    TOTAL_MASS,
     AdaptiveRun,
     AdaptiveWorker,
     Axis,
@@ -20,7 +21,7 @@ from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
 from pamirjit.native.vectors import copy, fill
 
-# On an infinite axis the points are even in log x, over this many octaves in one dimension.
+# On an infinite axis half of the points are even in log x, over this many octaves in one dimension.
 _OCTAVES = 26.0
 # Distances from each landmark run over this many octaves, from the width or from 1e40 down.
 _SCALE_OCTAVES, _FARTHEST = 400.0, 1e40
@@ -92,11 +93,11 @@ def _beside(run: AdaptiveRun, cell: int, axes: Axis, landmark: int, j: int, x: F
 
 @kernel
 def _largest(run: AdaptiveRun, worker: AdaptiveWorker, count: int) -> tuple[float, int, int]:
-    """The largest finite size among the values of the last flush, its place and its component."""
+    """The largest finite size of a blank component in the last flush, with its place and index."""
     largest, place, component = 0.0, 0, 0
     for c in range(run.components):
         values = worker.values[c][0] + worker.stored
-        for j in range(count):
+        for j in range(0 if run.answer[c][TOTAL_MASS] else count):
             if largest < abs(values[j]) < math.inf:
                 largest, place, component = abs(values[j]), j, c
     return largest, place, component
@@ -108,7 +109,7 @@ def _positions(run: AdaptiveRun, axis: Axis, d: int, first: int, count: int, t: 
     for j in range(count):
         share = start + j * stride
         t[j] = 2.0 * (share - math.floor(share)) - 1.0
-    if axis.power < 0.0:
+    if axis.power < 0.0 and first // SEGMENT & 1:
         side, octaves = (1.0 if axis.upper == math.inf else -1.0), _OCTAVES / math.sqrt(run.dim)
         for j in range(count):
             t[j] = side * (1.0 - 2.0 ** (1.0 - 0.5 * octaves * (t[j] + 1.0)))

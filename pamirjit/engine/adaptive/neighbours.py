@@ -1,7 +1,8 @@
 """The audit of a run: a region that saw next to nothing, beside one that holds a lot.
 
 A peak or a ridge found on one side of a cut may go on across it, between the samples there. Such a
-region is given a witness on the face that it shares with its neighbour, and is examined again.
+region is given a witness on the face that it shares with its neighbour, and is examined again,
+with a climb along that face.
 """
 
 from itertools import pairwise
@@ -12,8 +13,8 @@ import numpy as np
 from pamirjit.domains.box import between
 from pamirjit.engine.adaptive import fields
 from pamirjit.engine.adaptive.fields import Axis, Lineage, Sums
-from pamirjit.engine.adaptive.totals import blind_regions
-from pamirjit.engine.state import HUGE
+from pamirjit.engine.adaptive.totals import SLIGHT, blind_regions
+from pamirjit.engine.state import ERROR, HUGE
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.structs import Floats, Floats2, Ints, Struct, records, struct
 from pamirjit.parallel.team import Team
@@ -22,6 +23,9 @@ from pamirjit.parallel.team import Team
 _OF_GOAL, _OF_WHOLE = 0.01, 2.0**-40
 # Far larger neighbours are no better informed. This is in halvings of the volume.
 _COARSER = 2.0
+# A neighbour's voice is its density in octaves, kept above zero, and this much for each halving,
+# since a small one locates the feature better. A voice that is this much louder is news.
+_BIAS, _FINER, _LOUDER = 2048.0, 4.0, 3.0
 # Pairs that are compared between two chances for Ctrl-C.
 _PAIRS = 2**24
 # Columns of a table of regions; its lower and upper limits follow.
@@ -47,32 +51,42 @@ def alert_neighbours(run: Any, team: Team) -> None:
     if team.gather([len(blind)]).any():
         mass = records(run.pool.sums[:count], Sums)["mass"]
         goal, whole = run.answer[:, fields.GOAL], run.answer[:, fields.TOTAL_MASS]
+        goal = np.maximum(goal, SLIGHT * run.answer[:, ERROR])
         least = np.maximum(np.maximum(_OF_GOAL * goal, _OF_WHOLE * whole), 1 / HUGE)
         weight = (mass / least).max(axis=1, initial=0.0)
-        density = np.log2(np.maximum(weight, 1)) + lineage["depth"]
+        # The goal changes, so it is taken out again of densities that regions will remember.
+        density = np.log2(np.maximum(weight, 1)) + lineage["depth"] + np.log2(least).mean() + _BIAS
         table = np.c_[lineage["cell"], lineage["depth"], density, axes["lower"], axes["upper"]]
         table = np.ascontiguousarray(table)
         heavy = team.exchange(dict.fromkeys(range(team.size), table[weight > 1]), table.shape[1])
-        chosen, points = _witnesses(table[blind], heavy, lineage["tries"][blind], run.dim)
+        heard = np.c_[axes["lower_heard"][blind], axes["upper_heard"][blind]]
+        chosen, faces, points = _witnesses(table[blind], heavy, heard, run.dim)
+        axes["lower_heard"][blind], axes["upper_heard"][blind] = np.hsplit(heard, 2)
         alerted = blind[chosen]
-        axes["witness"][alerted], lineage["alerted"][alerted] = points, 1
+        axes["witness"][alerted], lineage["alerted"][alerted] = points, 1 + faces % run.dim
     anywhere = team.gather([int(lineage["alerted"].sum())]).any()
     run.audit = fields.ALERTED if anywhere else fields.CLEAR
 
 
 def _witnesses(
-    blind: np.ndarray, heavy: np.ndarray, tries: np.ndarray, dim: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Which regions have a face left to try, and a point on it. Denser neighbours go first."""
+    blind: np.ndarray, heavy: np.ndarray, heard: np.ndarray, dim: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which regions have a neighbour louder than any that they have `heard` from on that face.
+
+    Also returns the face of each one's densest such neighbour and a point on it, and notes it.
+    """
     # The limits break ties, so the order in which the rows came never matters.
     heavy = heavy[np.lexsort([*heavy[:, _LIMITS:].T, -heavy[:, _DENSITY]])]
     sides = range(_LIMITS, _LIMITS + 2 * dim)
-    found = np.sort([_densest(blind, heavy, dim, side) for side in sides], axis=0)
-    next_up = found[tries, np.arange(len(blind))]
-    chosen = np.flatnonzero(next_up < len(heavy))
-    ours, theirs = blind[chosen, _LIMITS:], heavy[next_up[chosen], _LIMITS:]
+    found = np.transpose([_densest(blind, heavy, dim, side) for side in sides])
+    voices = np.append(heavy[:, _DENSITY] + _FINER * heavy[:, _DEPTH], 0.0)
+    found[voices[found] < heard + _LOUDER] = len(heavy)
+    chosen = np.flatnonzero(found.min(axis=1) < len(heavy))
+    faces = found[chosen].argmin(axis=1)
+    heard[chosen, faces] = voices[found[chosen, faces]]
+    ours, theirs = blind[chosen, _LIMITS:], heavy[found[chosen, faces], _LIMITS:]
     lower, upper = np.maximum(ours, theirs)[:, :dim], np.minimum(ours, theirs)[:, dim:]
-    return chosen, between(lower, upper, 0.5)
+    return chosen, faces, between(lower, upper, 0.5)
 
 
 def _densest(blind: np.ndarray, heavy: np.ndarray, dim: int, side: int) -> np.ndarray:

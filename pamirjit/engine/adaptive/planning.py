@@ -21,6 +21,7 @@ from pamirjit.engine.adaptive.fields import (
     slot_of,
 )
 from pamirjit.engine.adaptive.holes import HOLE_EVALUATIONS, scattered
+from pamirjit.engine.adaptive.horizons import SOUNDING_EVALUATIONS
 from pamirjit.engine.adaptive.lines import line_count, size_for
 from pamirjit.engine.adaptive.remedies import middle, needed_order, trouble_spot
 from pamirjit.engine.adaptive.spikes import CLIMB_EVALUATIONS
@@ -62,7 +63,6 @@ def plan(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float, limit: 
     """Plan for a region with error `total`, and `limit` for each axis. False if it is stuck."""
     slot = slot_of(worker, s)
     axes, lineage = axes_of(run.batch, slot.region), lineage_of(run.batch, slot.region)
-    lineage.parted = 1
     if slot.holed and not axes[0].skew:
         for d in range(run.dim):
             axes[d].skew = 0.01 + 0.02 * scattered(1, d)
@@ -92,7 +92,8 @@ def plan(run: AdaptiveRun, worker: AdaptiveWorker, s: int, total: float, limit: 
     if lineage.rule == PRODUCT:
         _fit(run, worker, s)
     for d in range(run.dim):
-        lineage.parted &= math.isnan(axes[d].cut) or finding_of(worker, d).mended != 0
+        substituted = axes[d].lower_power or axes[d].upper_power
+        axes[d].parted = finding_of(worker, d).mended and not (substituted or axes[d].noisy)
     return True
 
 
@@ -293,5 +294,5 @@ def price(run: AdaptiveRun, lineage: Lineage, axes: Axis) -> None:
         points = LINE_POINTS[size_for(run, size, axes[d].next_order)] + PROBES
         lineage.cost += line_count(run, size, lineage.oblique) * points
     lineage.cost += LONGEST + 1 if lineage.witnessed else 0
-    searches = 2 * FACE_EVALUATIONS + ZOOM_EVALUATIONS + CLIMB_EVALUATIONS
+    searches = 2 * (FACE_EVALUATIONS + SOUNDING_EVALUATIONS) + ZOOM_EVALUATIONS + CLIMB_EVALUATIONS
     lineage.extra = run.dim * searches + HOLE_EVALUATIONS

@@ -22,6 +22,7 @@ from pamirjit.engine.adaptive.fields import (
     sums_of,
 )
 from pamirjit.engine.adaptive.holes import scattered
+from pamirjit.engine.adaptive.horizons import sound
 from pamirjit.engine.adaptive.lines import position_of, size_for
 from pamirjit.engine.adaptive.spectrum import is_rough
 from pamirjit.engine.subdivision import NARROWEST
@@ -90,7 +91,9 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
     )
     move(worker.spare, stored, _AXIS)
     for face, side in ((LOWER, -1.0), (UPPER, 1.0)):
-        suspect = finding.slivered and not axis.noisy & face
+        if finding.slivered and not axis.sounded & face and sound(run, worker, s, d, side):
+            axis.sounded |= face
+        suspect = finding.slivered and not (axis.noisy | axis.sounded) & face
         if suspect and is_noisy(run, worker, cell, base, d, finding.component, side):
             axis.noisy, finding.mended = axis.noisy | face, 1
     if finding.mended:

@@ -168,7 +168,7 @@ class AdaptiveSpace(Workspace):
         worker.tails = np.empty((slots, components, 3 + TAIL_COLUMNS * dim))
         worker.scales = np.empty((slots, components))
         worker.findings, worker.envelope = np.empty((dim, words(Finding))), aligned((dim, LONGEST))
-        worker.spot, worker.spare = np.empty((3, dim)), np.empty(words(Axis))
+        worker.spot, worker.spare = np.empty((5, dim)), np.empty(words(Axis))
         worker.nodes = limbed(1, limbs, SEGMENT)[0]
         worker.placement, worker.pattern = limbed(2, limbs, SEGMENT), limbed(dim, limbs, SEGMENT)
         worker.row = limbed(max(dim + 1, 4), limbs, SEGMENT)

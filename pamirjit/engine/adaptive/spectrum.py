@@ -30,8 +30,9 @@ from pamirjit.native.vectors import (
 
 # Rows of `worker.row`.
 SAMPLES, COEFFICIENTS, BOUNDS = range(3)
-# At a jump or a kink the Gauss error is at most 2.5 times the coefficient of degree 2n.
-SAFETY = 3.0
+# At a jump or a kink the Gauss error is at most 2.5 times the coefficient of degree 2n. The
+# rest allows for a jump on a steep slope, which samples see smaller than it is.
+SAFETY = 4.0
 # Coefficients past the first inexact one that must be seen, since single ones vanish by chance.
 WINDOW = 8
 # A flat spectrum this many roundings above the expected level is taken for noise.

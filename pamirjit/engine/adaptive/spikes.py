@@ -22,7 +22,7 @@ from pamirjit.native.vectors import fill
 
 SCAN = 32
 _ROUNDS = 10
-CLIMB_EVALUATIONS = _ROUNDS * SCAN  # for each axis
+CLIMB_EVALUATIONS = 2 * _ROUNDS * SCAN  # for each axis
 
 
 @kernel
@@ -53,13 +53,15 @@ def scan(
 
 
 @kernel
-def climb(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> tuple[float, float]:
-    """Climb from the spike, an axis at a time, and leave the summit as the region's witness.
+def climb(
+    run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int, t: Floats, fixed: int
+) -> tuple[float, float, float]:
+    """Move position t uphill, along each axis but the `fixed` one. The summit becomes the witness.
 
-    Returns the integral of the peak, as its height times its width on each axis, and that as a
-    multiple of g at the start.
+    Returns g at the start and at the summit, and the integral of the peak, as its height times its
+    width on each axis.
     """
-    slot, t, x = slot_of(worker, s), worker.spot[0], worker.spot[1]
+    slot, x = slot_of(worker, s), worker.spot[1]
     axes, cell = axes_of(run.batch, slot.region), head_of(run.batch, slot.region).cell
     jacobians, first, mass, height = worker.spot[2], 0.0, 0.0, 0.0
     for d in range(run.dim):
@@ -67,9 +69,11 @@ def climb(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> tuple[float, floa
     for _ in range(_ROUNDS):
         volume, before = 1.0, height
         for d in range(run.dim):
+            if d == fixed:
+                continue
             nodes = _graded(run, worker.nodes, t[d])
             place(run, cell, d, axes[d], worker.nodes, SCAN, worker.placement)
-            g = scan(run, worker, cell, x, d, slot.spike_component, SCAN)
+            g = scan(run, worker, cell, x, d, c, SCAN)
             best, area, others = SCAN // 2, 0.0, 1.0
             for j in range(SCAN):
                 g[j] = abs(g[j]) if math.isfinite(g[j]) else 0.0
@@ -88,8 +92,7 @@ def climb(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> tuple[float, floa
             break
     for d in range(run.dim if height else 0):
         axes[d].witness = x[d]
-    slot.kept_witness |= height > 0.0
-    return fmin(HUGE, mass), fmin(HUGE, mass / first) if first else 0.0
+    return first, fmin(HUGE, height), fmin(HUGE, mass)
 
 
 @kernel

@@ -31,9 +31,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.table, child.depth, child.noise = parent.rule, parent.depth, parent.noise
     child.oblique, child.stalled, child.witnessed = parent.oblique, parent.stalled, parent.witnessed
     child.coherent = parent.coherent if parent.oblique else 0.0
-    child.hunt, child.alerted, child.tries = parent.hunt, 0, parent.tries + parent.alerted
-    if parent.children > 1:
-        child.tries = 2 * run.dim * parent.parted
+    child.hunt, child.alerted = parent.hunt, parent.alerted
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
     if run.vertices and parent.level:
         subdivide(run, shape, child.first, run.batch.shape[i])
@@ -43,13 +41,24 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     if not run.vertices:
         axes, k = axes_of(run.batch, i), child.first
         for d in range(run.dim):
+            if parent.children > 1:
+                _forget_neighbours(axes[d])
             k = _follow_plan(child, axes[d], k)
     # A bulge of width w holds w^(dim + 1); the rest of the power makes up for adding in quadrature.
     fall = 2.0 ** ((parent.depth - child.depth) * (1.5 + 1.0 / run.dim))
     for c in range(run.components):
-        sums, inherited = sums_of(run.batch, i)[c], sums_of(run.pool, child.parent)[c].scatter
-        sums.scatter = inherited * (_DOUBT if parent.oblique else fall) if parent.level else 0.0
+        sums, before = sums_of(run.batch, i)[c], sums_of(run.pool, child.parent)[c]
+        sums.scatter = (
+            before.scatter * (_DOUBT if parent.oblique else fall) if parent.level else 0.0
+        )
+        sums.lost = before.lost / parent.children if parent.level else 0.0
         sums.error = sums.floor = 0.0
+
+
+@kernel
+def _forget_neighbours(axis: Axis) -> None:
+    axis.lower_heard = math.inf if axis.lower_heard == math.inf else 0.0
+    axis.upper_heard = math.inf if axis.upper_heard == math.inf else 0.0
 
 
 @kernel
@@ -61,12 +70,13 @@ def _follow_plan(child: Lineage, axis: Axis, k: int) -> int:
         child.depth -= math.log2(0.5 - 0.5 * side * position(axis, axis.cut))
         axis.halvings += 1
         axis.noisy &= UPPER if k & 1 else LOWER
+        axis.sounded &= UPPER if k & 1 else LOWER
         axis.jitters += axis.jitters >= 0
         if k & 1:
-            axis.lower_power = 0.0
+            axis.lower_power, axis.lower_heard = 0.0, math.inf if axis.parted else 0.0
             narrow(axis, axis.cut, axis.upper)
         else:
-            axis.upper_power = 0.0
+            axis.upper_power, axis.upper_heard = 0.0, math.inf if axis.parted else 0.0
             narrow(axis, axis.lower, axis.cut)
         child.witnessed &= axis.lower <= axis.witness <= axis.upper
         k >>= 1
@@ -74,7 +84,7 @@ def _follow_plan(child: Lineage, axis: Axis, k: int) -> int:
         _substitute(axis, axis.lower, axis.lower_power, axis.lower_alpha)
     elif axis.upper_power:
         _substitute(axis, axis.upper, axis.upper_power, axis.upper_alpha)
-    axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
+    axis.cut, axis.parted, axis.lower_power, axis.upper_power = math.nan, 0, 0.0, 0.0
     return k
 
 

@@ -33,6 +33,12 @@ _UNFOUNDED = 10.0
 _STRIDE = 256.0
 # An audit takes about as long as this many evaluations.
 _AUDIT_COST = 100_000
+# One is due each time that the evaluations have grown by this factor.
+_AUDIT_PERIOD = 4
+# The search for a blank component among n gets 1 / (n times this) of the budget.
+_INCIDENTAL = 2
+# On the way, this share of the error stands in for the goal.
+SLIGHT = 1 / 16
 # Smaller regions beside an oblique edge are left to the doubt that they inherit from it.
 _WATCHED_DEPTH = 16.0
 
@@ -41,8 +47,7 @@ _WATCHED_DEPTH = 16.0
 def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
     lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.first_rule, 0.0, 0.0, 0.0
-    lineage.tries = lineage.alerted = lineage.parted = 0
-    lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
+    lineage.alerted = lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
     if run.vertices:
         move(run.pool.shape[region], limits, run.pool.shape_words)
@@ -50,13 +55,13 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
         axis = axes_of(run.pool, region)[d]
         axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
         axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
-        axis.halvings, axis.noisy, axis.jitters, axis.origin = 0, 0, -1, math.nan
+        axis.halvings, axis.noisy, axis.sounded, axis.parted, axis.jitters = 0, 0, 0, 0, -1
+        axis.lower_heard = axis.upper_heard = math.inf if run.seed_count == 1 else 0.0
         axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
         axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
         if math.isinf(axis.lower) or math.isinf(axis.upper):
             edge, side = (axis.upper, -1.0) if math.isinf(axis.lower) else (axis.lower, 1.0)
             axis.anchor, axis.power = edge - side * fmax(_TAIL_SCALE, 2.0**-20 * abs(edge)), -1.0
-            axis.origin = edge
     price(run, lineage, axes_of(run.pool, region))
     return 0
 
@@ -116,9 +121,9 @@ def _enter(run: AdaptiveRun, regions: Regions, i: int, sign: float) -> None:
 @step
 def review(run: AdaptiveRun, decide: int) -> int:
     """Read the totals, and if asked decide how to go on. Returns 1 if an audit must come first."""
-    met = blank = True
+    met, blanks = True, 0
     resolved = run.tally[state.NFEV] > _AUDIT_COST
-    run.unfounded = run.searching and not decide
+    run.unfounded = 0
     finished, history = True, run.history[run.level]
     for c in range(0, run.components, run.parts):
         size = error = floor = mass = reducible = 0.0
@@ -133,7 +138,7 @@ def review(run: AdaptiveRun, decide: int) -> int:
         tolerance = run.atol + run.rtol * size
         run.unfounded |= error > _UNFOUNDED * mass
         resolved &= error <= 0.5 * mass
-        met, blank = met and error <= tolerance, blank and mass == error == 0.0
+        met, blanks = met and error <= tolerance, blanks + run.parts * (mass == error == 0.0)
         if run.tally[state.NFEV] < run.search_budget:
             tolerance = fmin(tolerance, _RESOLVED * mass)
         goal = fmax(tolerance - floor, (0.1 if floor < tolerance else 0.5) * floor)
@@ -145,12 +150,14 @@ def review(run: AdaptiveRun, decide: int) -> int:
                 0.0 if done else fmax(goal, reducible / _STRIDE) / math.sqrt(run.parts)
             )
     if not decide:
+        run.unfounded |= run.searching and finished
         return 0
-    # The first audit comes early, so that a run which a limit ends has had one too.
+    # Audits also come on the way, so that a run which a limit ends has had them too.
     run.cleared *= run.level > 1
-    if (finished or (resolved and not run.cleared)) and not blank and _needs_audit(run):
+    due = finished or (resolved and run.tally[state.NFEV] > _AUDIT_PERIOD * run.cleared)
+    if due and blanks < run.components and _needs_audit(run):
         return 1
-    _decide(run, finished, met, blank)
+    _decide(run, finished, met, blanks)
     return 0
 
 
@@ -160,22 +167,27 @@ def _needs_audit(run: AdaptiveRun) -> bool:
         return False
     if run.audit == fields.PENDING and (run.ranks > 1 or _mark_blind(run)):
         return True
-    run.cleared |= run.audit != fields.ALERTED
+    if run.audit != fields.ALERTED:
+        run.cleared = run.tally[state.NFEV]
     return False
 
 
 @kernel
-def _decide(run: AdaptiveRun, finished: bool, met: bool, blank: bool) -> None:
-    """End the run or rank its regions."""
+def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
+    """End the run or rank its regions. `blanks` components have been zero at every sample."""
     # Regions given by vertices are searched by splitting them all.
     growth = 2.0**run.dim if run.vertices else 2.0
-    hunting = blank and growth * run.tally[state.NFEV] < _search_budget(run)
+    # Beside others that are not zero, a blank component is less of a surprise.
+    budget = fmin(run.search_budget, 0.5 * run.max_eval)
+    budget /= 1 if blanks == run.components else _INCIDENTAL * run.components
+    idle = finished and run.audit != fields.ALERTED
+    hunting = blanks > 0 and idle and growth * run.tally[state.NFEV] < budget
     run.searching, run.audit = hunting or run.audit == fields.ALERTED, fields.PENDING
-    run.unfounded |= run.searching
+    run.unfounded |= run.searching and finished
     if finished and not run.searching:
         run.status = Status.CONVERGED if met else Status.ROUNDOFF
     else:
-        _rank(run, hunting)
+        _rank(run, int(budget / run.tally[state.OPEN]) + 1 if hunting else 0)
 
 
 @step
@@ -190,18 +202,16 @@ def _mark_blind(run: AdaptiveRun) -> int:
     for i in range(run.pool.count):
         lineage, sums, blind = lineage_of(run.pool, i), sums_of(run.pool, i), False
         for c in range(run.components):
-            faint = sums[c].mass <= fmin(10.0 * sums[c].error, run.answer[c][GOAL])
+            slight = fmax(run.answer[c][GOAL], SLIGHT * run.answer[c][ERROR])
+            faint = sums[c].mass <= fmin(10.0 * sums[c].error, slight) and sums[c].error <= slight
             watched = sums[c].scatter > 0.0 and lineage.depth > _WATCHED_DEPTH
             blind |= faint and not watched and run.answer[c][fields.TOTAL_MASS] > 0.0
-        untried = lineage.state == RESTING and lineage.tries < 2 * run.dim
-        lineage.bin = blind and untried and not lineage.alerted
+        axes, open_face = axes_of(run.pool, i), False
+        for d in range(run.dim if blind else 0):
+            open_face |= fmin(axes[d].lower_heard, axes[d].upper_heard) < math.inf
+        lineage.bin = open_face and lineage.state == RESTING and not lineage.alerted
         count += lineage.bin + lineage.alerted
     return count
-
-
-@kernel
-def _search_budget(run: AdaptiveRun) -> float:
-    return fmin(run.search_budget, 0.5 * run.max_eval)
 
 
 @kernel
@@ -218,7 +228,8 @@ def _read(run: AdaptiveRun, c: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _rank(run: AdaptiveRun, hunting: bool) -> None:
+def _rank(run: AdaptiveRun, hunt: int) -> None:
+    """Set each region's bin. In a wider search, each may try `hunt` points."""
     for i in range(run.pool.count):
         lineage = lineage_of(run.pool, i)
         if lineage.state != RESTING:
@@ -226,22 +237,22 @@ def _rank(run: AdaptiveRun, hunting: bool) -> None:
         if not run.searching:
             lineage.bin = bin_of(key_of(run, i, AIM))
         else:
-            lineage.bin = TOP * (hunting or lineage.alerted)
+            lineage.bin = TOP * (hunt + lineage.alerted > 0)
             if lineage.bin and not run.vertices:
-                _plan_second_look(run, lineage, axes_of(run.pool, i), hunting)
+                _plan_second_look(run, lineage, axes_of(run.pool, i), hunt)
 
 
 @kernel
-def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunting: bool) -> None:
+def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunt: int) -> None:
     for d in range(run.dim):
         axes[d].cut, axes[d].lower_power, axes[d].upper_power = math.nan, 0.0, 0.0
         if lineage.table == lineage.rule:
             # A region that saw next to nothing loses little by a cheap rule.
-            axes[d].next_order = axes[d].order if hunting else min(axes[d].order, run.first_order)
-    lineage.witnessed |= lineage.alerted
+            axes[d].next_order = axes[d].order if hunt else min(axes[d].order, run.first_order)
+    lineage.witnessed |= lineage.alerted > 0
     price(run, lineage, axes)
-    lineage.hunt = int(_search_budget(run) / run.tally[state.OPEN]) * hunting
-    lineage.cost += lineage.hunt
+    lineage.hunt = hunt
+    lineage.cost += hunt
 
 
 @kernel

@@ -1,0 +1,108 @@
+"""A singularity whose numerator cancels, as in (1 - cos x) / x^2.5.
+
+Towards the face its values turn noisy and then zero, though the true ones go on growing. No sample
+can recover what lies beyond that horizon, so it is estimated by the power law and is `lost`.
+"""
+
+import math
+
+from pamirjit.engine.adaptive.axes import TINY
+from pamirjit.engine.adaptive.fields import (
+    JACOBIAN,
+    LONGEST,
+    AdaptiveRun,
+    AdaptiveWorker,
+    X,
+    axes_of,
+    finding_of,
+    line_of,
+    lineage_of,
+    slot_of,
+    sums_of,
+)
+from pamirjit.engine.adaptive.lines import position_of
+from pamirjit.engine.adaptive.spikes import SCAN, scan
+from pamirjit.engine.state import EPSILON, HUGE
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fmax, fmin
+from pamirjit.native.structs import Floats
+from pamirjit.native.vectors import fill
+
+SOUNDING_EVALUATIONS = LONGEST + SCAN
+# Each sample is this many times nearer to the face. A power of two would hide the rounding.
+_RATIO = 3.7
+# Exponents within this of a whole number count as it, and those as near to -1 as divergent.
+_SLACK = 1e-3
+_SAFETY = 2.0
+
+
+@kernel
+def sound(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, side: float) -> bool:
+    """Follow the worst line to the lower (side -1) or upper face, and say if it has a horizon."""
+    region, finding = slot_of(worker, s).region, finding_of(worker, d)
+    axis = axes_of(run.batch, region)[d]
+    face = axis.upper if side > 0.0 else axis.lower
+    if run.collapsed or math.isinf(face):
+        return False
+    reach = 0.3 * (axis.upper - axis.lower)
+    reach = reach if reach < math.inf else abs(face - axis.anchor)
+    steps = math.log(reach) - math.log(fmax(TINY, 2.0 * EPSILON * abs(face)))
+    count = min(int(steps / math.log(_RATIO)), LONGEST)
+    if count < 8:
+        return False
+    f = _approach(run, worker, s, d, face, -side * reach, _RATIO, count)
+    last = count - 1
+    while last > 0 and not 0.0 < abs(f[last]) < math.inf:
+        last -= 1
+    if not 6 < last < count - 2:
+        return False
+    # The exponent is cleanest between the regular terms and the noise.
+    bend, alpha, size = math.inf, 0.0, 0.0
+    for k in range(1, last):
+        far, near = math.log(f[k - 1] / f[k]), math.log(f[k] / f[k + 1])
+        if abs(far - near) < bend:
+            bend, alpha = abs(far - near), near / math.log(_RATIO)
+            size = abs(f[k]) * _RATIO ** (alpha * (k - last))
+    if bend > _SLACK or (alpha > -_SLACK and abs(alpha - math.floor(alpha + 0.5)) < _SLACK):
+        return False
+    horizon = reach * _RATIO**-last
+    f = _approach(run, worker, s, d, face, -side * horizon * _RATIO**2, _RATIO ** (2 / SCAN), SCAN)
+    if not _is_ragged(f):
+        return False
+    lost = _SAFETY * size * horizon / fmax(1.0 + alpha, _SLACK)
+    sums = sums_of(run.batch, region)[finding.component]
+    sums.lost = fmin(HUGE, sums.lost + lost * line_of(worker, s, finding.line).jacobian)
+    return True
+
+
+@kernel
+def _approach(
+    run: AdaptiveRun,
+    worker: AdaptiveWorker,
+    s: int,
+    d: int,
+    face: float,
+    offset: float,
+    ratio: float,
+    count: int,
+) -> Floats:
+    """The integrand at face + offset / ratio^k."""
+    finding, along = finding_of(worker, d), worker.placement[X]
+    fill(along[run.limbs - 1], 0.0, count)
+    fill(worker.placement[JACOBIAN][0], 1.0, count)
+    for k in range(count):
+        along[0][k], offset = face + offset, offset / ratio
+    cell = lineage_of(run.batch, slot_of(worker, s).region).cell
+    base = position_of(worker, s, finding.line) + run.dim
+    return scan(run, worker, cell, base, d, finding.component, count)
+
+
+@kernel
+def _is_ragged(f: Floats) -> bool:
+    """Whether log f bends both ways, again and again. Before a true threshold it does not."""
+    turns, before = 0, 0.0
+    for k in range(1, SCAN - 1):
+        bend = f[k - 1] / f[k] * (f[k + 1] / f[k]) - 1.0
+        if abs(bend) > 1e-6:
+            turns, before = turns + (bend * before < 0.0), bend
+    return turns >= 4
