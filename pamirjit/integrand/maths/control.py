@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 
-from .vector import DOUBLE, INT64, Vector, declare
+from .vector import DOUBLE, INT64, Vector, declare, where
 
 Vectors = Sequence[Vector]
 # The odds that make LLVM move a block, and its register spills, out of the common path.
@@ -66,9 +66,13 @@ def libm_where(mask: Vector, usual: Vector, name: str, *operands: Vector) -> Vec
     """`usual`, but the C library's function `name` of the operands in the lanes of `mask`."""
 
     def by_lane(*arguments: Vector) -> Vectors:
-        return [_libm_loop(name, arguments[-1], arguments[:-1])]
+        return [_libm_loop(name, arguments[-1] > 0.0, arguments[:-1])]
 
-    return amend(mask, [usual], lambda: call(f"libm.{name}", by_lane, [*operands, mask], 1))[0]
+    def unusual() -> Vectors:
+        # With AVX-512, LLVM 22 aborts on some calls that pass a vector of truth values.
+        return call(f"libm.{name}", by_lane, [*operands, where(mask, usual.like(1.0), 0.0)], 1)
+
+    return amend(mask, [usual], unusual)[0]
 
 
 def _libm_loop(name: str, mask: Vector, operands: Vectors) -> Vector:
