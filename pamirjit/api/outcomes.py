@@ -37,7 +37,7 @@ class Outcomes:
         )
         self.evaluator = slowest(integrands)
         parts = 1 + self.reader.is_complex
-        self.answers = np.zeros((count, math.prod(shapes[0]) * parts, sweep.ANSWER_COLUMNS))
+        self.answers = np.zeros((count, math.prod(shapes[0]) * parts, sweep.KEPT_COLUMNS))
         self.outcomes = np.zeros((count, 2), np.int64)
         self.table = table = Sweep(advance=loop.advance.address, parts=parts)
         table.places, table.answers, table.outcomes = groups.places, self.answers, self.outcomes

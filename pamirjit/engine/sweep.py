@@ -14,7 +14,8 @@ NO_ROW = -1
 GROUP, INDEX, SEED = range(3)
 # Columns of `sweep.outcomes`.
 STATUS, NFEV = range(2)
-ANSWER_COLUMNS = 3
+# How many columns of `run.answer` a sweep keeps: the estimate, its low word and the error.
+KEPT_COLUMNS = state.ERROR + 1
 
 
 @struct
@@ -75,5 +76,5 @@ def record(run: AdaptiveRun, sweep: Sweep, row: int) -> int:
 @kernel
 def _record(run: AdaptiveRun, sweep: Sweep, row: int) -> None:
     for c in range(run.components):
-        move(sweep.answers[row][c * sweep.parts // run.parts], run.answer[c], ANSWER_COLUMNS)
+        move(sweep.answers[row][c * sweep.parts // run.parts], run.answer[c], KEPT_COLUMNS)
     sweep.outcomes[row][STATUS], sweep.outcomes[row][NFEV] = run.status, run.tally[state.NFEV]
