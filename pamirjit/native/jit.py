@@ -2,13 +2,19 @@
 
 import ctypes
 import gc
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast, get_type_hints
+from zlib import crc32
 
+import numba
 from numba import cfunc, types
 from numba.core import compiler
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
@@ -17,6 +23,7 @@ from numba.extending import lower_builtin
 from pamirjit.native.structs import numba_type, type_as
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_COMPILED = re.compile(rb"\n@(kernel|step|struct|primitive|lower_builtin)")
 _UNUSED_PASSES = {
     "dead_branch_prune",
     "find_literally",
@@ -147,6 +154,35 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def _source_stamp() -> int:
+    package = Path(__file__).parent.parent
+    files = sorted(p for part in ("native", "engine") for p in (package / part).rglob("*.py"))
+    sources = map(Path.read_bytes, files)
+    return crc32(b"".join(text for text in sources if _COMPILED.search(text)))
+
+
+_STAMP = _source_stamp()
+
+
+def _cache_name(function: Callable[..., int]) -> str:
+    """A name for a step's files, which differs with any kernel, the processor and Numba.
+
+    Numba notices changes to a step's own file only. It also numbers the files of one name, and
+    writes their index first, so a race or a full disk can leave it pointing at other code.
+    """
+    target = numba.__version__, cpu_target.target_context.codegen().magic_tuple()
+    return f"{function.__name__}_{crc32(repr(target).encode(), _STAMP):08x}"
+
+
+def _build(function: Callable[..., int], on_disk: bool) -> Any:
+    make = cfunc(_signature(function), cache=on_disk, error_model="numpy", no_rewrites=True)
+    try:
+        return make(function)
+    except (EOFError, UnpicklingError):  # a file that a crash cut short
+        FunctionCache(function).flush()
+        return make(function)
+
+
 class Step:
     """A C function, compiled on first use and cached on disk. It must return an int.
 
@@ -159,15 +195,12 @@ class Step:
 
     @cached_property
     def _compiled(self) -> Any:
-        def build(on_disk: bool) -> Any:
-            options = {"cache": on_disk, "error_model": "numpy", "no_rewrites": True}
-            return cfunc(_signature(self._function), **options)(self._function)
-
         with global_compiler_lock, _collector_paused():
+            self._function.__qualname__ = _cache_name(self._function)
             try:
-                return build(True)
+                return _build(self._function, on_disk=True)
             except (RuntimeError, OSError):  # no writable cache directory, or a full one
-                return build(False)
+                return _build(self._function, on_disk=False)
 
     @cached_property
     def address(self) -> int:

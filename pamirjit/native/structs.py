@@ -7,8 +7,6 @@ contiguous. Nothing is bounds-checked, and a negative index does not wrap.
 
 import ctypes
 import operator
-import re
-from pathlib import Path
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -19,7 +17,6 @@ from typing import (
     TypeVar,
     get_type_hints,
 )
-from zlib import crc32
 
 import numpy as np
 from llvmlite import ir
@@ -41,20 +38,6 @@ _WORD = ir.IntType(64)
 # NumPy's ABI fixes the start of an array object: header, data, ndim, shape, strides.
 _ARRAY_DATA = object.__basicsize__
 _ARRAY_STRIDES = _ARRAY_DATA + 24
-
-_COMPILED = re.compile(rb"\n@(kernel|step|struct|primitive|lower_builtin)")
-
-
-def _source_stamp() -> int:
-    package = Path(__file__).parent.parent
-    files = sorted(p for part in ("native", "engine") for p in (package / part).rglob("*.py"))
-    sources = map(Path.read_bytes, files)
-    return crc32(b"".join(text for text in sources if _COMPILED.search(text)))
-
-
-# Numba's disk cache notices changes to a step's own file only. This stamp is part of every
-# struct's type, and so of every step's signature: a change to any kernel misses the cache.
-_STAMP = _source_stamp()
 
 
 class Struct(ctypes.Structure):
@@ -122,7 +105,7 @@ class StructType(types.Type):
 
     def __init__(self, class_name: str) -> None:
         self.class_name = class_name
-        super().__init__(f"{class_name}#{_STAMP:x}")
+        super().__init__(f"struct({class_name})")
 
     @property
     def cls(self) -> Any:
