@@ -11,7 +11,7 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pamirjit.cli.arguments import UsageError, parse
+from pamirjit.cli.arguments import UsageError, file_and_name, parse
 from pamirjit.cli.launcher import Launch
 
 if TYPE_CHECKING:
@@ -48,7 +48,9 @@ def _guarded(words: Sequence[str], launch: Launch) -> int:
         # The reader has gone, and Python would complain of it again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
-    except Exception as error:
+    except (Exception, SystemExit) as error:
+        if options is None and isinstance(error, SystemExit):
+            raise  # --help and --version
         if options and options.traceback:
             traceback.print_exc()
         else:
@@ -84,7 +86,7 @@ def _task_on_all_ranks(options: Namespace, comm: Any) -> "Task":
     share = comm.allgather if comm is not None else lambda problem: [problem]
     try:
         task = make_task(options)
-    except Exception as error:
+    except BaseException as error:
         share(_described(error, options))
         raise
     for rank, problem in enumerate(share(None)):
@@ -93,15 +95,21 @@ def _task_on_all_ranks(options: Namespace, comm: Any) -> "Task":
     return task
 
 
-def _described(error: Exception, options: Namespace | None) -> str:
+def _described(error: BaseException, options: Namespace | None) -> str:
+    """An error and its notes, which may say what to write instead."""
+    text, notes = _located(error, options), getattr(error, "__notes__", ())
+    return " ".join([f"{text.rstrip('.')}.", *map(str, notes)]) if notes else text
+
+
+def _located(error: BaseException, options: Namespace | None) -> str:
     """An error's message, with its type and its line if it comes from the user's file."""
     if isinstance(error, SyntaxError) and error.filename:
         return f"{Path(error.filename).name}, line {error.lineno}: SyntaxError: {error.msg}"
-    path = Path((getattr(options, "target", None) or "").rpartition(":")[0]).expanduser().resolve()
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    path = os.path.realpath(file_and_name(getattr(options, "target", None) or "")[0])
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
     named = f"{type(error).__name__}: {error}".removesuffix(": ")
     if frames:
-        return f"{path.name}, line {frames[-1].lineno}: {named}"
+        return f"{Path(path).name}, line {frames[-1].lineno}: {named}"
     return str(error) if isinstance(error, UsageError | ValueError | TypeError) else named
 
 

@@ -3,6 +3,7 @@
 import argparse
 import ast
 import math
+import os
 import re
 from collections.abc import Sequence
 from fractions import Fraction
@@ -54,12 +55,19 @@ def given(options: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
+def file_and_name(target: str) -> tuple[str, str]:
+    """The parts of FILE.py:FUNCTION. The file's own name may hold colons."""
+    filename, _, name = target.rpartition(":")
+    return os.path.expanduser(filename), name
+
+
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
 def _number(text: str) -> Fraction | float:
     """A decimal or a ratio, exactly; or an infinity or NaN."""
+    text = text.replace("\N{MINUS SIGN}", "-")
     try:
         if "/" in text:
             return Fraction(text)
@@ -93,12 +101,21 @@ def _bytes(text: str) -> float:
 
 def _value(text: str) -> Any:
     """An entry of `args`: a number, a Python literal, or else the text itself."""
-    for read in (int, _number, ast.literal_eval):
+    for read in (int, _number, ast.literal_eval, _list):
         try:
             return read(text.strip())
         except (ValueError, SyntaxError, argparse.ArgumentTypeError):
             continue
+    if text.startswith("["):
+        raise _bad(text, "a list, such as [1,2.5], in quotes if it has spaces")
     return text
+
+
+def _list(text: str) -> list[float]:
+    """A list with numbers that are no Python literals, such as [1/3,inf]."""
+    if not (text.startswith("[") and text.endswith("]")):
+        raise _bad(text, "a list")
+    return [_float(part) for part in text[1:-1].split(",")]
 
 
 def _bad(text: str, wanted: str) -> Exception:
@@ -164,7 +181,8 @@ def _run(add: Any) -> None:
     add("--max-eval", type=_float, metavar="N", help="a limit on evaluations")
     add("--max-time", type=_float, metavar="SECONDS", help="a limit on time")
     add("--max-memory", type=_bytes, metavar="BYTES", help="a limit on memory, such as 512M")
-    add("--checkpoint", metavar="PATH", help="save there, and resume from it if it exists")
+    about = "save there, and resume from it if it exists"
+    add("--checkpoint", type=os.path.expanduser, metavar="PATH", help=about)
     add("--progress", action=argparse.BooleanOptionalAction, help="always, or never, draw a bar")
     add("--json", action="store_true", help="print the result as JSON")
     add("--no-mpi", action="store_true", help="work alone, even under mpiexec or srun")

@@ -29,6 +29,10 @@ def load(path: Path) -> ModuleType:
         text = _decoded(path.read_bytes(), path)
     except OSError as error:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise UsageError(
+            f"{path} is marked as {error.encoding.upper()} but is not; save it again as UTF-8"
+        ) from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip(f"\n{_END_OF_FILE}") + "\n"
     if "\0" in text:
         raise UsageError(f"{path} holds zero bytes, so it is not Python text; save it as UTF-8")

@@ -10,7 +10,7 @@ import numpy as np
 
 from pamirjit import Box, KuhnTiling, Result, Simplex, integrate, pamir
 from pamirjit.cli import source
-from pamirjit.cli.arguments import COMMON, PAPER, TOLERANCE, UsageError, flag, given
+from pamirjit.cli.arguments import COMMON, PAPER, TOLERANCE, UsageError, file_and_name, flag, given
 from pamirjit.domains import Domain
 from pamirjit.problems import SAMPLES, Problem
 
@@ -34,10 +34,10 @@ def make_task(options: Namespace) -> Task:
         keywords["points"] = _rows("--points", options.points)
     if options.target in SAMPLES:
         return _sample(options, keywords)
-    filename, _, name = options.target.rpartition(":")
-    if not filename or not name.replace(".", "_").isidentifier():
+    filename, name = file_and_name(options.target)
+    if not filename or name.endswith(".py") or not name.replace(".", "_").isidentifier():
         raise UsageError(_unknown(options.target))
-    path = Path(filename).expanduser()
+    path = Path(filename)
     domain = None if options.domain else _domain(options)
     module = source.load(path)
     if domain is None:

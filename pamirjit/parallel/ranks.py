@@ -156,7 +156,8 @@ def _packed(error: BaseException) -> tuple[list[bytes], str]:
     for kind in type(error).__mro__:
         with suppress(Exception):
             versions.append(pickle.dumps(kind(text)))
-    return versions, "".join(traceback.format_tb(error.__traceback__)[-1:])
+    frames = traceback.extract_tb(error.__traceback__)[-1:]
+    return versions, "".join(f", in {f.name} ({f.filename}, line {f.lineno})" for f in frames)
 
 
 def _unpacked(packed: tuple[list[bytes], str], rank: int) -> BaseException:
@@ -165,5 +166,5 @@ def _unpacked(packed: tuple[list[bytes], str], rank: int) -> BaseException:
         with suppress(Exception):
             error: BaseException = pickle.loads(version)
             break
-    error.add_note(f"Raised on rank {rank}:\n{place.rstrip()}")
+    error.add_note(f"Raised on rank {rank}{place}.")
     return error

@@ -20,6 +20,7 @@ def batch(x): return x[:, 0]
 def waves(x): return np.exp(1j * x[0]), 2j
 def nowhere(x): return np.log(-x[0])
 def angry(x): raise KeyError("two\\nlines")
+def quits(x): raise SystemExit(0)
 """
 
 
@@ -36,6 +37,8 @@ def angry(x): raise KeyError("two\\nlines")
         ("first --simplex -3,0 0,0 0,2", -3),
         ("first --domain wedge", 1 / 3),
         ("weighted --dim 2 --args [1,-3] abc", -3),
+        ("weighted --dim 2 --args [1/3,-1e0] abc", -1),
+        ("first --lower \N{MINUS SIGN}2", -3 / 2),
         ("batch --dim 2 --vectorized --workers 1 --max-memory 16M --max-eval 1e6", 1 / 2),
     ],
 )
@@ -79,6 +82,8 @@ def test_limits_keep_their_digits_in_double_double(command):
         ("", "name FILE.py:FUNCTION"),
         ("arcsin", "did you mean arcsine?"),
         ("model.py", "model.py:f"),
+        ("c:model.py", "c:model.py:f"),
+        ("~no_such_user/model.py:f --dim 1", "cannot read ~no_such_user"),
         ("absent.py:f --dim 1", "cannot read absent.py"),
         ("model.py:frist --dim 1", "it defines first, bell"),
         ("model.py:first", "give a domain"),
@@ -91,6 +96,9 @@ def test_limits_keep_their_digits_in_double_double(command):
         ("model.py:first --domain wedge --dim 2", "--dim cannot"),
         ("model.py:bell --dim 1", "cannot be called"),
         ("model.py:angry --dim 1", "model.py, line 13: KeyError"),
+        ("model.py:quits --dim 1", "model.py, line 14: SystemExit"),
+        ("model.py:batch --dim 1", "array. x is one point"),
+        ("model.py:weighted --dim 2 --args [1, 2] abc", "'[1,' is not a list"),
         ("arcsine --rtol 1e-3 --eps 1", "--rtol is for"),
         ("arcsine --rtol -1e-3", "rtol must be"),
         ("arcsine --upper 2", "--upper cannot"),

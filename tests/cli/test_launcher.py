@@ -12,7 +12,7 @@ MPIEXEC = Path(sys.executable).with_name("mpiexec")
 MODEL = """
 import os, sys
 if os.environ["PMI_RANK"] == "1" and "--args" in sys.argv:
-    raise OSError("no data here")
+    raise OSError("no data here") if "1" in sys.argv else KeyboardInterrupt
 def f(x): return 6 * x[0] * x[1] ** 2
 """
 
@@ -31,8 +31,13 @@ def test_two_ranks_print_one_result(tmp_path):
 
 def test_a_failure_on_one_rank_is_one_line_and_no_hang(tmp_path):
     done = launched(tmp_path, "--dim 2 --args 1")
-    assert done.returncode == 2
-    assert done.stderr == "pamirjit: error: on rank 1: model.py, line 4: OSError: no data here\n"
+    line = "pamirjit: error: on rank 1: model.py, line 4: OSError: no data here\n"
+    assert (done.returncode, done.stdout, done.stderr) == (2, "", line)
+
+
+def test_ctrl_c_on_one_rank_as_it_loads_ends_all(tmp_path):
+    done = launched(tmp_path, "--dim 2 --args 2")
+    assert done.returncode and done.stderr.endswith("line 4: KeyboardInterrupt\n")
 
 
 @pytest.mark.parametrize(

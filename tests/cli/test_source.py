@@ -34,6 +34,7 @@ def test_an_undeclared_code_page_is_read_with_a_warning(command):
         ("import no_such_module", "model.py, line 1: ModuleNotFoundError"),
         ("raise SystemExit(0)", "exits as it loads"),
         ("x = 1".encode("utf-16-le"), "save it as UTF-8"),
+        ("x = 1".encode("utf-16")[:-1], "model.py is marked as UTF-16"),
     ],
 )
 def test_a_file_that_does_not_load(command, data, words):
