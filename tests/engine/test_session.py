@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +90,24 @@ def test_a_run_made_in_parts_has_the_bits_of_one_made_at_once(path, call, domain
         assert_same(
             call(wedge, domain, args=0.8, checkpoint=path, workers=workers, **options), whole
         )
+
+
+def ring(x, radius):
+    """So thin that it must be followed across cuts, and searched for if it is small."""
+    return math.exp(-(((math.hypot(x[0] - 0.347, x[1] - 0.506) - radius) / 1e-4) ** 2))
+
+
+def test_searches_and_audits_survive_a_stop_at_every_level(path):
+    def stop(level):
+        raise StopIteration
+
+    call = partial(pj.integrate, ring, SQUARE, args=0.01, rtol=1e-4)
+    whole = call(workers=1)
+    assert whole.levels[0].estimate == 0
+    assert whole.estimate == pytest.approx(2e-6 * math.pi**1.5, rel=1e-4)
+    for level in whole.levels[1:]:
+        assert call(checkpoint=path, callback=stop, workers=1 + level.level % 2).status == "stopped"
+    assert_same(call(checkpoint=path), whole)
 
 
 class Counter:

@@ -41,6 +41,11 @@ def peak(x, width, cut):
     return ramp * math.exp(-np.sum((x - 0.3) ** 2) / math.sqrt(width) ** 4)
 
 
+def ring(x, radius):
+    """So thin that it must be followed across cuts, and searched for if it is small."""
+    return math.exp(-(((math.hypot(x[0] - 0.347, x[1] - 0.506) - radius) / 1e-4) ** 2))
+
+
 def same(a, b):
     for name in FIELDS:
         np.testing.assert_equal(getattr(a, name), getattr(b, name), name)
@@ -53,14 +58,14 @@ def everyone(value, comm=WORLD):
         return team.share(value)
 
 
-def once(call, *arguments, comm=WORLD, **options):
+def once(call, *arguments, f=peak, comm=WORLD, **options):
     """The serial result, which one rank finds for all."""
-    return everyone(None if comm.rank else call(peak, *arguments, **options), comm)[0]
+    return everyone(None if comm.rank else call(f, *arguments, **options), comm)[0]
 
 
-def as_serial(call, *arguments, comm=WORLD, **options):
-    shared = call(peak, *arguments, comm=comm, **options)
-    serial = once(call, *arguments, comm=comm, **options)
+def as_serial(call, *arguments, f=peak, comm=WORLD, **options):
+    shared = call(f, *arguments, comm=comm, **options)
+    serial = once(call, *arguments, f=f, comm=comm, **options)
     same(shared, serial)
     return shared, serial
 
@@ -103,6 +108,14 @@ def integrate_has_the_serial_bits():
     as_serial(pj.integrate, SQUARE, args=(0.3, 0.7), max_eval=3)
     as_serial(pj.integrate, SQUARE, args=(1e-3, 2.0), points=[0.3, 0.3])
     as_serial(pj.integrate, pj.Box([0, 0], [0, 1]), args=(0.3, 2.0))
+
+
+@scenario
+def searches_and_audits_have_the_serial_bits():
+    result, _ = as_serial(pj.integrate, SQUARE, f=ring, args=0.01, rtol=1e-4)
+    assert result.levels[0].estimate == 0
+    assert math.isclose(result.estimate, 2e-6 * math.pi**1.5, rel_tol=1e-4)
+    as_serial(pj.integrate_many, SQUARE, [0.0, 0.01, 0.1], f=ring, rtol=1e-4)
 
 
 @scenario
