@@ -33,3 +33,17 @@ def test_every_public_name_is_listed_and_importable():
     assert {"Box", "integrate", "pamir", "rules"} <= set(pj.__all__) <= names.keys() & dir(pj)
     with pytest.raises(AttributeError, match="integrat"):
         _ = pj.integrat
+
+
+def test_no_late_import_takes_the_compilers_lock():
+    """It could deadlock with a thread that holds that lock and needs the same module."""
+    code = """
+import importlib, pkgutil, pamirjit as pj
+from numba.core.compiler_lock import global_compiler_lock
+pj.integrate
+global_compiler_lock.acquire = None
+for module in pkgutil.walk_packages(pj.__path__, "pamirjit."):
+    if not module.name.startswith(("pamirjit.plot", "pamirjit.parallel.ranks")):
+        importlib.import_module(module.name)
+"""
+    assert output(code) == ""

@@ -24,6 +24,9 @@ from pamirjit.native.structs import numba_type, type_as
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _COMPILED = re.compile(rb"\n@(kernel|step|struct|primitive|lower_builtin)")
+# Numba makes this on first use, taking its own lock and then the compiler's. Were that left to a
+# thread while another held the compiler's and wanted this, the two would wait for ever.
+_TARGET = cpu_target.target_context
 _UNUSED_PASSES = {
     "dead_branch_prune",
     "find_literally",
@@ -136,9 +139,8 @@ def _compile(function: Callable[..., Any]) -> Any:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.error_model = "numpy"
-    sig, target = _signature(function), cpu_target.target_context
-    library = _Fragment(target.codegen(), function.__qualname__)
-    pipeline = _Pipeline(_TYPING, target, library, sig.args, sig.return_type, flags, {})
+    sig, library = _signature(function), _Fragment(_TARGET.codegen(), function.__qualname__)
+    pipeline = _Pipeline(_TYPING, _TARGET, library, sig.args, sig.return_type, flags, {})
     return pipeline.compile_extra(function)
 
 
@@ -170,7 +172,7 @@ def _cache_name(function: Callable[..., int]) -> str:
     Numba notices changes to a step's own file only. It also numbers the files of one name, and
     writes their index first, so a race or a full disk can leave it pointing at other code.
     """
-    target = numba.__version__, cpu_target.target_context.codegen().magic_tuple()
+    target = numba.__version__, _TARGET.codegen().magic_tuple()
     return f"{function.__name__}_{crc32(repr(target).encode(), _STAMP):08x}"
 
 
