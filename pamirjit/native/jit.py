@@ -185,6 +185,15 @@ def _build(function: Callable[..., int], on_disk: bool) -> Any:
         return make(function)
 
 
+@cache
+def _load(function: Callable[..., int]) -> Any:
+    function.__qualname__ = _cache_name(function)
+    try:
+        return _build(function, on_disk=True)
+    except (RuntimeError, OSError):  # no writable cache directory, or a full one
+        return _build(function, on_disk=False)
+
+
 class Step:
     """A C function, compiled on first use and cached on disk. It must return an int.
 
@@ -196,17 +205,10 @@ class Step:
         self._function = function
 
     @cached_property
-    def _compiled(self) -> Any:
-        with global_compiler_lock, _collector_paused():
-            self._function.__qualname__ = _cache_name(self._function)
-            try:
-                return _build(self._function, on_disk=True)
-            except (RuntimeError, OSError):  # no writable cache directory, or a full one
-                return _build(self._function, on_disk=False)
-
-    @cached_property
     def address(self) -> int:
-        return cast(int, self._compiled.address)
+        # From Python 3.12 on, several threads can be here at once.
+        with global_compiler_lock, _collector_paused():
+            return cast(int, _load(self._function).address)
 
     @cached_property
     def call(self) -> Callable[..., int]:

@@ -3,6 +3,7 @@
 import errno
 import os
 import runpy
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from numba import config
@@ -47,9 +48,18 @@ def test_a_file_cut_short_is_replaced(release, tmp_path, pattern, size):
     (file,) = tmp_path.rglob(pattern)
     os.truncate(file, size)
     assert load().call() == 1
-    assert load()._compiled.cache_hits == 1
+    assert file.stat().st_size > size
+    assert load().call() == 1
 
 
 def test_a_step_needs_no_place_to_write(release, monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     assert release(1)().call() == 1
+
+
+def test_threads_that_arrive_together_compile_a_step_once(release, monkeypatch):
+    step, build, built = release(1)(), jit._build, []
+    monkeypatch.setattr(jit, "_build", lambda *a, **k: built.append(a) or build(*a, **k))
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda _: step.call(), range(4))) == {1}
+    assert len(built) == 1
