@@ -16,7 +16,7 @@ from pamirjit.api.options import Common, Options
 from pamirjit.api.pamir import pamir, unthinned_count
 from pamirjit.api.reading import Reader
 from pamirjit.api.result import IntegrationWarning, Result
-from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Mesh, Regions, Simplex
+from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Mesh, Regions, Simplex, original_of
 from pamirjit.domains.simplex import Simplicial
 from pamirjit.engine.cells import exactly, simplices_of
 from pamirjit.engine.state import EPSILON
@@ -90,7 +90,7 @@ class _Guards:
 
     def __init__(self, f: Any, domain: Domain, given: dict[str, Any], first: Result) -> None:
         self.f, self.domain, self.given, self.best = f, domain, given, _GIVEN
-        self.original = domain.domain if isinstance(domain, Regions) else domain
+        self.original = original_of(domain)
         common = {name: given[name] for name in given if name in Common.__annotations__}
         self.options = Options("cross_check", common)
         shape = "box" if isinstance(self.original, Box | Iterated) else "simplex"
@@ -217,7 +217,7 @@ def _permuted(domain: Domain) -> Domain:
     corners = cells.corners
     if cells.corners_low.any():
         corners = exactly(np.stack([corners, cells.corners_low]))
-    original = domain.domain if isinstance(domain, Regions) else domain
+    original = original_of(domain)
     if isinstance(original, KuhnTiling):
         blank = np.zeros(len(corners), int)
         columns = dict.fromkeys(("cells", "levels", "estimates", "errors"), blank)

@@ -7,15 +7,14 @@ import numpy as np
 
 from pamirjit.api.job import Job, dimensions, limits_of
 from pamirjit.api.messages import integrate_message
-from pamirjit.api.options import Options, choice, real
+from pamirjit.api.options import Options, choice, optional_rule, real
 from pamirjit.api.result import Result
-from pamirjit.domains import Box, Domain, KuhnTiling, Regions
+from pamirjit.domains import Box, Domain, KuhnTiling, original_of
 from pamirjit.domains.numbers import exact_array, high_words
 from pamirjit.engine.adaptive.seeds import Start, adaptive_start
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
 from pamirjit.engine.state import EPSILON
 from pamirjit.integrand import Integrand, iterated_unit
-from pamirjit.rules import Rule
 
 MET = "The error is within the tolerance."
 # About a minute's evaluations of a cheap integrand with one component, on each path.
@@ -34,9 +33,7 @@ class Goal:
 
     def __init__(self, rtol: Any, atol: Any, rule: Any, split: Any) -> None:
         self.rtol, self.atol = real("rtol", rtol), real("atol", atol, finite=False)
-        if rule is not None and not isinstance(rule, Rule):
-            raise TypeError(f"rule must come from pamirjit.rules, not be {rule!r}")
-        self.rule, self.split = rule, choice("split", split, ("auto", "all"))
+        self.rule, self.split = optional_rule(rule), choice("split", split, ("auto", "all"))
 
     def start(self, domain: Domain, points: Any, options: Options) -> Start:
         rule = self.rule
@@ -111,7 +108,7 @@ def _checked_points(points: Any, domain: Domain, options: Options) -> np.ndarray
         )
     if (limits := limits_of(domain)) is not None:
         return np.array([iterated_unit(limits, point, options.args) for point in array])
-    original = domain.domain if isinstance(domain, Regions) else domain
+    original = original_of(domain)
     box = original.box if isinstance(original, KuhnTiling) else original
     if isinstance(box, Box):
         outside = ((array < box.bounds[0]) | (array > box.bounds[1])).any(axis=1)

@@ -12,7 +12,7 @@ import numpy as np
 from pamirjit.api.options import Options, communicator
 from pamirjit.api.reading import Reader
 from pamirjit.api.result import IntegrationWarning, Level, Result
-from pamirjit.domains import Domain, Iterated, Regions
+from pamirjit.domains import Domain, Iterated, original_of
 from pamirjit.engine import state
 from pamirjit.engine.driver import SLICE_SECONDS, Driver, flawed_point
 from pamirjit.engine.state import Cells, Status
@@ -31,7 +31,7 @@ STATUS_NAMES = [status.name.lower() for status in Status]
 
 def limits_of(domain: Domain) -> Any:
     """The limits of an iterated domain, or None."""
-    original = domain.domain if type(domain) is Regions else domain
+    original = original_of(domain)
     return original.limits if type(original) is Iterated else None
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pamirjit.api.job import Job
-from pamirjit.domains import Domain, KuhnTiling, Mesh, Regions
+from pamirjit.domains import Domain, KuhnTiling, Mesh, Regions, original_of
 from pamirjit.engine.adaptive.fields import Axis, Sums
 from pamirjit.engine.state import EPSILON, Head, Run
 from pamirjit.engine.subdivision import BOX, make_child
@@ -28,7 +28,7 @@ def kept_regions(job: Job) -> Regions | None:
         if counts.sum(dtype=float) * job.space.row_bytes > job.space.max_memory + _SPARE_BYTES:
             return None
         head, shape, sums = _with_unborn(run, counts, head, shape, sums)
-    original = domain.domain if isinstance(domain, Regions) else domain
+    original = original_of(domain)
     if isinstance(original, KuhnTiling) and not run.last_level:
         original = original.box
     estimates, errors = _integrals(run, head, sums)

@@ -13,6 +13,7 @@ from pamirjit.api.result import Level
 from pamirjit.domains import Domain
 from pamirjit.integrand import as_args
 from pamirjit.parallel.team import Team
+from pamirjit.rules import Rule
 
 
 class Common(TypedDict, total=False):
@@ -58,6 +59,12 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
     return value
+
+
+def optional_rule(rule: Any) -> Rule | None:
+    if rule is not None and not isinstance(rule, Rule):
+        raise TypeError(f"rule must come from pamirjit.rules, not be {rule!r}")
+    return rule
 
 
 def check_problem(f: Any, domain: Any) -> None:

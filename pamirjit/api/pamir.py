@@ -12,9 +12,9 @@ import numpy as np
 from pamirjit import rules
 from pamirjit.api.job import Job, bind, dimensions, empty_result, lacks_team, together, warn
 from pamirjit.api.messages import pamir_message
-from pamirjit.api.options import Common, Options, check_problem, choice, real, whole
+from pamirjit.api.options import Common, Options, check_problem, choice, optional_rule, real, whole
 from pamirjit.api.result import Result
-from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Regions
+from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Regions, original_of
 from pamirjit.engine import subdivision as splits
 from pamirjit.engine.thinning import fields
 from pamirjit.engine.thinning.setup import ThinningSpace, thinning_cells
@@ -97,7 +97,7 @@ def pamir(
         fields.CUSTOM if callable(thinning) else _THINNING[choice("thinning", thinning, _THINNING)]
     )
     splitting = _SUBDIVISION[choice("subdivision", subdivision, _SUBDIVISION)]
-    original = domain.domain if isinstance(domain, Regions) else domain
+    original = original_of(domain)
     tiled, shape = isinstance(original, KuhnTiling), _shape(original)
     seeds = len(domain) if isinstance(domain, Regions) else len(getattr(domain, "corners", [0]))
     copies = math.factorial(domain.dim) if tiled else 1
@@ -155,15 +155,11 @@ def _affordable_rule(
     rule: Any, shape: str, dim: int, order: int, copies: int, levels: int, options: Options
 ) -> Rule:
     """The rule, once it is clear that `levels` levels of it with no thinning fit in the budget."""
-    if rule is None:
-        rules.point_count(shape, dim, order)
-    elif not isinstance(rule, Rule):
-        raise TypeError(f"rule must come from pamirjit.rules, not be {rule!r}")
-    elif (rule.shape, rule.dim) != (shape, dim):
+    rule = optional_rule(rule) or rules.paper(shape, dim, order)
+    if (rule.shape, rule.dim) != (shape, dim):
         raise ValueError(
             f"rule {rule!r} does not fit the domain, which needs a {dim}-D {shape} rule"
         )
-    rule = rule or rules.paper(shape, dim, order)
     # The sum of 2^(dim l) over l < levels, in logarithms since it may be beyond any double.
     digits = math.log10(max(copies, 1) * len(rule)) + dim * (levels - 1) * math.log10(2)
     budget = options.max_eval or _MAX_EVAL

@@ -2,10 +2,15 @@
 
 from .box import Box
 from .iterated import Iterated
-from .regions import Regions
+from .regions import Original, Regions
 from .simplex import Mesh, Simplex
 from .tiling import KuhnTiling
 
 Domain = Box | Simplex | KuhnTiling | Mesh | Iterated | Regions
 
-__all__ = ["Box", "Domain", "Iterated", "KuhnTiling", "Mesh", "Regions", "Simplex"]
+__all__ = ["Box", "Domain", "Iterated", "KuhnTiling", "Mesh", "Regions", "Simplex", "original_of"]
+
+
+def original_of(domain: Domain) -> Original:
+    """The domain itself or, for kept regions, the one that they subdivide."""
+    return domain.domain if isinstance(domain, Regions) else domain

@@ -6,9 +6,13 @@ from functools import cache
 from pathlib import Path
 
 
-def core_count() -> int:
+def allowed_cores() -> set[int]:
     affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, core_quota())
+    return affinity(0) if affinity else set(range(os.cpu_count() or 1))
+
+
+def core_count() -> int:
+    return min(len(allowed_cores()), core_quota())
 
 
 @cache

@@ -1,4 +1,4 @@
-"""A team of MPI ranks. This is the only module that imports mpi4py."""
+"""A team of MPI ranks. It is imported, and mpi4py with it, only for a call with `comm`."""
 
 import json
 import os
@@ -15,7 +15,7 @@ from zlib import crc32
 import numpy as np
 from mpi4py import MPI
 
-from pamirjit.parallel.host import core_count, core_quota
+from pamirjit.parallel.host import allowed_cores, core_quota
 from pamirjit.parallel.team import Team, differences
 
 # A rank that has waited this long sleeps between looks, and leaves its core to those at work.
@@ -45,7 +45,7 @@ class Ranks(Team):
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
         self._comm, request = comm.Idup()
         _wait(request)
-        host, allowed = MPI.Get_processor_name(), _allowed_cores()
+        host, allowed = MPI.Get_processor_name(), allowed_cores()
         nearby = [cores for name, cores in self.share((host, allowed)) if name == host]
         claims = Counter(chain.from_iterable(nearby))
         self.neighbours = len(nearby)
@@ -54,7 +54,7 @@ class Ranks(Team):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         """Agree on how the call ended. For a rank that left early, this meets the next `agree`."""
         try:
             if not self.failed:
@@ -141,11 +141,6 @@ class Ranks(Team):
             f"every rank must make the same call, but rank {other} differs from rank 0 in: {named}"
             + ". The integrand includes the globals that it reads" * ("integrand" in named)
         )
-
-
-def _allowed_cores() -> list[int]:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return list(affinity(0) if affinity else range(core_count()))
 
 
 def _packed(error: BaseException) -> tuple[list[bytes], str]:

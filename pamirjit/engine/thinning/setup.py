@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Regions, Simplex
+from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Regions, Simplex, original_of
 from pamirjit.domains.numbers import high_words, low_words
 from pamirjit.engine.cells import exactly, flat_limbs, simplices_of, volumes_of
 from pamirjit.engine.state import Cells, Head
@@ -46,7 +46,7 @@ class ThinningSpace(Workspace):
 
 def thinning_cells(domain: Domain, limbs: int) -> tuple[Cells, Fraction]:
     """The seeds of a domain, each with its share of the volume; and that volume, with its sign."""
-    original = domain.domain if isinstance(domain, Regions) else domain
+    original = original_of(domain)
     if isinstance(original, Box | Iterated):
         box = original if isinstance(original, Box) else Box.unit(domain.dim)
         corners = exactly(np.stack([box.bounds, box.bounds_low]))[None]
