@@ -110,6 +110,13 @@ def test_searches_and_audits_survive_a_stop_at_every_level(path):
     assert_same(call(checkpoint=path), whole)
 
 
+def test_a_small_budget_does_not_change_the_search_that_is_resumed(path):
+    call = partial(pj.integrate, ring, SQUARE, args=0.01, rtol=1e-4)
+    for budget in (1e3, 3e3, 1e4, 3e4):
+        assert call(checkpoint=path, max_eval=budget).status == "max_eval"
+    assert_same(call(checkpoint=path), call())
+
+
 class Counter:
     """A batch integrand whose state is no part of its identity. It can act at some count."""
 

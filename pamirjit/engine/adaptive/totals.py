@@ -178,7 +178,8 @@ def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
     # Regions given by vertices are searched by splitting them all.
     growth = 2.0**run.dim if run.vertices else 2.0
     # Beside others that are not zero, a blank component is less of a surprise.
-    budget = fmin(run.search_budget, 0.5 * run.max_eval)
+    # A run that can be resumed must search alike whatever its `max_eval`.
+    budget = run.search_budget if run.resumable else fmin(run.search_budget, 0.5 * run.max_eval)
     budget /= 1 if blanks == run.components else _INCIDENTAL * run.components
     idle = finished and run.audit != fields.ALERTED
     hunting = blanks > 0 and idle and growth * run.tally[state.NFEV] < budget
