@@ -66,6 +66,7 @@ def score_ours(problem, max_eval):
         return result.estimate, result.nfev, result.success
 
     with warnings.catch_warnings(action="ignore", category=pj.IntegrationWarning):
+        solve()  # A process builds each rule when it first needs it.
         return score(problem, solve)
 
 
