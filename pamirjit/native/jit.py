@@ -5,13 +5,14 @@ import gc
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any, TypeVar, cast, get_type_hints
 from zlib import crc32
 
 import numba
+from llvmlite import binding as llvm
 from numba import cfunc, types
 from numba.core import compiler
 from numba.core.caching import FunctionCache
@@ -33,6 +34,7 @@ _UNUSED_PASSES = {
     "inline_closure_likes",
     "inline_inlinables",
     "inline_overloads",
+    "ir_legalization",  # It releases variables, and kernels own no memory.
     "literal_unroll",
     "make_function_op_code_to_jit_function",
     "nopython_supported_feature_validation",
@@ -63,8 +65,13 @@ def kernel(function: _F) -> _F:
     """Make a function callable from steps and from other kernels."""
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        compiled = _compile(function)
-        context.add_linking_libs([compiled.library])
+        compiled, caller = _compile(function), context.active_code_library
+        needed = {compiled.library: None} | compiled.library.callees
+        if isinstance(caller, _Fragment):
+            caller.callees |= needed
+        else:
+            context.add_linking_libs(needed)
+            caller._optimize_final_module = partial(_optimize_step, caller)
         return context.call_internal(builder, compiled.fndesc, sig, args)
 
     return _register(function, lower)
@@ -82,10 +89,17 @@ def _register(function: _F, lower: Callable[..., Any]) -> _F:
 
 
 class _Fragment(JITCodeLibrary):
-    """A kernel's IR, left for the step that links it to optimise.
+    """A kernel's IR, left for a step to link with all its `callees` and to optimise.
 
-    Numba would optimise it and emit its code again for every caller up the chain.
+    Numba would link it, optimise it and emit its code again for every caller up the chain.
     """
+
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.callees: dict[_Fragment, None] = {}
+
+    def _get_module_for_linking(self) -> Any:
+        return self._final_module
 
     def add_ir_module(self, module: Any) -> None:
         # Kernels' loops are short or written in vectors, so unrolling would only cost time.
@@ -102,6 +116,19 @@ class _Fragment(JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+def _optimize_step(library: Any) -> None:
+    """One pass in place of Numba's two, with the kernels private so that they can be merged."""
+    module, machine = library._final_module, library.codegen._tm
+    for callee in set(library._linking_libraries):
+        for function in callee._final_module.functions if isinstance(callee, _Fragment) else ():
+            if not function.is_declaration:
+                module.get_function(function.name).linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
 
 
 class _Pipeline(compiler.CompilerBase):
