@@ -3,8 +3,9 @@
 import math
 
 from pamirjit.engine.adaptive import fields
-from pamirjit.engine.adaptive.corners import corner_count, corner_error, queue_corners, read_corners
-from pamirjit.engine.adaptive.errors import check_witness, read_lines, witness_sample
+from pamirjit.engine.adaptive.between import look_between
+from pamirjit.engine.adaptive.corners import corner_count, queue_corners
+from pamirjit.engine.adaptive.errors import read_lines
 from pamirjit.engine.adaptive.fields import (
     PRODUCT,
     AdaptiveRun,
@@ -16,8 +17,7 @@ from pamirjit.engine.adaptive.fields import (
     sums_of,
 )
 from pamirjit.engine.adaptive.holes import ISOLATED, POLE, beside_pole, clear, condemn, vet
-from pamirjit.engine.adaptive.hunting import hunt
-from pamirjit.engine.adaptive.lines import position_of, queue_lines
+from pamirjit.engine.adaptive.lines import queue_lines
 from pamirjit.engine.adaptive.planning import next_simplex_rule, plan, price
 from pamirjit.engine.adaptive.product import (
     PEAK,
@@ -28,7 +28,6 @@ from pamirjit.engine.adaptive.product import (
     weigh,
 )
 from pamirjit.engine.adaptive.remedies import diagnose
-from pamirjit.engine.adaptive.spikes import climb, note_spike
 from pamirjit.engine.adaptive.splitting import make_child
 from pamirjit.engine.queue import flush, restart
 from pamirjit.engine.state import DONE, HUGE, OPEN, head_of, table_of
@@ -45,9 +44,6 @@ _COHERENT = 0.005
 _DECOHERENCE = 0.2
 # The sum over a region's lines overstates its error more in more dimensions.
 _SCATTERED = 0.8
-# A climb measures widths along the axes, and an oblique ridge may be this many times longer,
-# on two of them.
-_ELONGATED = 256.0
 # An error of this share of the mass, or more, is itself uncertain. It grows by this many times
 # itself, in a region whose mass is so many times its target.
 _CRUDE, _CRUDE_SAFETY, _WEIGHTY = 0.01, 3.0, 8.0
@@ -174,7 +170,7 @@ def _conclude_box(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     slot = slot_of(worker, s)
     lineage, sums = lineage_of(run.batch, slot.region), sums_of(run.batch, slot.region)
     read_lines(run, worker, s)
-    found = _look_between(run, worker, s)
+    found = look_between(run, worker, s)
     total = slot.loose + slot.mixed
     for d in range(run.dim):
         total += finding_of(worker, d).error
@@ -198,73 +194,6 @@ def _conclude_box(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     for c in range(run.components if oblique else 0):
         sums[c].scatter = fmax(sums[c].scatter, _SCATTERED / run.dim * sums[c].error)
         sums[c].error *= coherent
-
-
-@kernel
-def _look_between(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> bool:
-    """Add the errors that the lines miss: at corners, at the witness, and under a spike.
-
-    Returns whether there are any.
-    """
-    slot = slot_of(worker, s)
-    lineage, sums = lineage_of(run.batch, slot.region), sums_of(run.batch, slot.region)
-    for c in range(run.components):
-        worker.sums[c][0] = check_witness(run, worker, s, c) if lineage.witnessed else 0.0
-        slot.kept_witness |= worker.sums[c][0] > 0.0
-        if slot.corners >= 0:
-            read_corners(run, worker, s, c)
-        if lineage.table == PRODUCT and 2.0 * worker.tails[s][c][PEAK] > sums[c].mass:
-            _note_peak(run, worker, s, c)
-    if lineage.alerted and run.dim > 1 and run.thorough:
-        _climb_face(run, worker, s)
-    hidden, height, extent, found = 0.0, 0.0, 0.0, False
-    if lineage.hunt:
-        hunt(run, worker, s)
-    if slot.spike and (run.thorough or lineage.hunt):
-        first, height, hidden = climb(run, worker, s, slot.spike_component, worker.spot[0], -1)
-        extent = fmin(HUGE, hidden / first) if first else 0.0
-        slot.kept_witness |= height > 0.0
-    for c in range(run.components):
-        error = worker.sums[c][0] / slot.size
-        if extent and error > worker.tails[s][c][PEAK]:
-            error = worker.sums[c][0] * extent
-        if slot.corners >= 0:
-            error += corner_error(run, worker, s, c, extent)
-        if c == slot.spike_component and hidden > 2.0 * sums[c].mass:
-            error = fmax(
-                error, fmax(2.0 * hidden, fmin(_ELONGATED ** min(run.dim - 1, 2) * hidden, height))
-            )
-        found |= error > 0.0
-        sums[c].error += fmax(error, sums[c].mass if slot.holed else 0.0)
-        loose = fmax(fmax(error, sums[c].scatter), sums[c].mass if slot.holed else 0.0)
-        slot.loose = fmax(slot.loose, fmin(HUGE, loose * worker.scales[s][c]))
-    return found
-
-
-@kernel
-def _climb_face(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
-    """Find where a neighbour's ridge enters. A free climb could meet it far below."""
-    slot = slot_of(worker, s)
-    sums, best, component = sums_of(run.batch, slot.region), -math.inf, 0
-    for c in range(run.components):
-        sample, mass = abs(witness_sample(run, worker, s, c)), sums[c].mass
-        surprise = math.log(sample) - math.log(mass + 1.0 / worker.scales[s][c])
-        if best < surprise < math.inf:
-            best, component = surprise, c
-    t = position_of(worker, s, run.dim * slot.lines)
-    height = climb(run, worker, s, component, t, lineage_of(run.batch, slot.region).alerted - 1)[1]
-    note_spike(run, worker, s, component, height / slot.size, t)
-
-
-@kernel
-def _note_peak(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> None:
-    slot, peak = slot_of(worker, s), worker.tails[s][c][PEAK]
-    values = worker.values[c][0] + slot.start
-    for j in range(slot.size):
-        if abs(values[j]) == peak:
-            node_position(run, worker, s, j, worker.spot[1])
-            note_spike(run, worker, s, c, peak, worker.spot[1])
-            return
 
 
 @kernel

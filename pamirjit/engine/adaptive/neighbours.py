@@ -13,7 +13,7 @@ import numpy as np
 from pamirjit.domains.box import between
 from pamirjit.engine.adaptive import fields
 from pamirjit.engine.adaptive.fields import Axis, Lineage, Sums
-from pamirjit.engine.adaptive.totals import SLIGHT, blind_regions
+from pamirjit.engine.adaptive.verdict import SLIGHT, blind_regions
 from pamirjit.engine.state import ERROR, HUGE
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.structs import Floats, Floats2, Ints, Struct, records, struct

@@ -5,7 +5,7 @@ Their sums stay in the totals, so their errors are spent for good.
 
 from pamirjit.engine import state
 from pamirjit.engine.adaptive.fields import GOAL, AdaptiveRun
-from pamirjit.engine.adaptive.totals import key_of
+from pamirjit.engine.adaptive.verdict import key_of
 from pamirjit.engine.pool import copy_region
 from pamirjit.engine.selection import BINS, bin_of, upper_key
 from pamirjit.engine.state import RESTING, head_of

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pamirjit.engine.adaptive import examination, totals
+from pamirjit.engine.adaptive import examination, splitting, totals, verdict
 from pamirjit.engine.adaptive.coding import code_table
 from pamirjit.engine.adaptive.constants import Constants, chord_count, chord_nodes, constants
 from pamirjit.engine.adaptive.fields import (
@@ -83,7 +83,7 @@ class AdaptiveSpace(Workspace):
             shape_words = sizes.limbs * (sizes.dim + 1) * sizes.space
         row_words = words(Lineage), shape_words, sizes.components * words(Sums)
         super().__init__(
-            sizes, row_words, (totals.seed, examination.estimate, totals.settle, totals.review)
+            sizes, row_words, (splitting.seed, examination.estimate, totals.settle, verdict.review)
         )
         run, self.rule = self.run, rule
         run.collapsed, run.vertices, run.split_all = simplex, vertices, split_all

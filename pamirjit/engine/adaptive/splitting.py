@@ -1,4 +1,4 @@
-"""Making a child from its parent's plan."""
+"""Making a region: a seed from the domain, or a child from its parent's plan."""
 
 import math
 
@@ -13,14 +13,40 @@ from pamirjit.engine.adaptive.fields import (
     lineage_of,
     sums_of,
 )
+from pamirjit.engine.adaptive.planning import price
 from pamirjit.engine.state import RESTING
 from pamirjit.engine.subdivision import subdivide
-from pamirjit.native.jit import kernel
-from pamirjit.native.machine import move
+from pamirjit.native.jit import kernel, step
+from pamirjit.native.machine import fmax, move
 
 # An edge may bulge into a child between its samples. This share of the parent's scatter stays
 # with each child until finer samples have cleared it.
 _DOUBT = 0.05
+# Half of a tail's nodes lie within this distance of its start. It suits a unit normal.
+_TAIL_SCALE = 3.0
+
+
+@step
+def seed(run: AdaptiveRun, region: int, which: int) -> int:
+    lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
+    lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.first_rule, 0.0, 0.0, 0.0
+    lineage.alerted = lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
+    lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
+    if run.vertices:
+        move(run.pool.shape[region], limits, run.pool.shape_words)
+    for d in range(0 if run.vertices else run.dim):
+        axis = axes_of(run.pool, region)[d]
+        axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
+        axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
+        axis.halvings, axis.noisy, axis.sounded, axis.parted, axis.jitters = 0, 0, 0, 0, -1
+        axis.lower_heard = axis.upper_heard = math.inf if run.seed_count == 1 else 0.0
+        axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
+        axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
+        if math.isinf(axis.lower) or math.isinf(axis.upper):
+            edge, side = (axis.upper, -1.0) if math.isinf(axis.lower) else (axis.lower, 1.0)
+            axis.anchor, axis.power = edge - side * fmax(_TAIL_SCALE, 2.0**-20 * abs(edge)), -1.0
+    price(run, lineage, axes_of(run.pool, region))
+    return 0
 
 
 @kernel

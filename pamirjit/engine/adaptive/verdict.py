@@ -1,0 +1,176 @@
+"""Between levels: the test of convergence, the call for a search, and each region's urgency."""
+
+import math
+
+from pamirjit.engine import state
+from pamirjit.engine.adaptive import fields
+from pamirjit.engine.adaptive.fields import (
+    AIM,
+    GOAL,
+    AdaptiveRun,
+    Axis,
+    Lineage,
+    axes_of,
+    lineage_of,
+    sums_of,
+)
+from pamirjit.engine.adaptive.planning import price
+from pamirjit.engine.adaptive.totals import read_totals
+from pamirjit.engine.selection import TOP, bin_of
+from pamirjit.engine.state import ERROR, ESTIMATE, RESTING, Status
+from pamirjit.native.jit import kernel, step
+from pamirjit.native.machine import fmax, fmin
+
+# However loose the tolerance, an error above this share of the mass means that the samples have
+# seen only the foot of something.
+_RESOLVED = 0.05
+# An error this many times the mass is no bound on anything.
+_UNFOUNDED = 10.0
+# A level tries to cut the error at most this many times, since the estimate may still change.
+_STRIDE = 256.0
+# An audit takes about as long as this many evaluations.
+_AUDIT_COST = 100_000
+# One is due each time that the evaluations have grown by this factor.
+_AUDIT_PERIOD = 4
+# The search for a blank component among n gets 1 / (n times this) of the budget.
+_INCIDENTAL = 2
+# On the way, this share of the error stands in for the goal.
+SLIGHT = 1 / 16
+# Smaller regions beside an oblique edge are left to the doubt that they inherit from it.
+_WATCHED_DEPTH = 16.0
+
+
+@step
+def review(run: AdaptiveRun, decide: int) -> int:
+    """Read the totals, and if asked decide how to go on. Returns 1 if an audit must come first."""
+    met, blanks = True, 0
+    resolved = run.tally[state.NFEV] > _AUDIT_COST
+    run.unfounded = 0
+    finished, history = True, run.history[run.level]
+    for c in range(0, run.components, run.parts):
+        size = error = floor = mass = reducible = 0.0
+        for part in range(c, c + run.parts):
+            answer, (own, own_floor, own_mass) = run.answer[part], read_totals(run, part)
+            history[1 + part], history[1 + run.components + part] = answer[ESTIMATE], answer[ERROR]
+            size, error = math.hypot(size, answer[ESTIMATE]), math.hypot(error, answer[ERROR])
+            reducible, floor = math.hypot(reducible, own), math.hypot(floor, own_floor)
+            mass += own_mass
+            if decide:
+                answer[fields.TOTAL_MASS] = own_mass
+        tolerance = run.atol + run.rtol * size
+        run.unfounded |= error > _UNFOUNDED * mass
+        resolved &= error <= 0.5 * mass
+        met, blanks = met and error <= tolerance, blanks + run.parts * (mass == error == 0.0)
+        if run.tally[state.NFEV] < run.search_budget:
+            tolerance = fmin(tolerance, _RESOLVED * mass)
+        goal = fmax(tolerance - floor, (0.1 if floor < tolerance else 0.5) * floor)
+        done = error <= tolerance or reducible <= goal
+        finished &= done
+        for part in range(c, c + run.parts if decide else c):
+            run.answer[part][GOAL] = goal / math.sqrt(run.parts)
+            run.answer[part][AIM] = (
+                0.0 if done else fmax(goal, reducible / _STRIDE) / math.sqrt(run.parts)
+            )
+    if not decide:
+        run.unfounded |= run.searching and finished
+        return 0
+    # Audits also come on the way, so that a run which a limit ends has had them too.
+    run.cleared *= run.level > 1
+    due = finished or (resolved and run.tally[state.NFEV] > _AUDIT_PERIOD * run.cleared)
+    if due and blanks < run.components and _needs_audit(run):
+        return 1
+    _decide(run, finished, met, blanks)
+    return 0
+
+
+@kernel
+def _needs_audit(run: AdaptiveRun) -> bool:
+    if run.vertices or run.tally[state.OPEN] == 1:
+        return False
+    if run.audit == fields.PENDING and (run.ranks > 1 or _mark_blind(run)):
+        return True
+    if run.audit != fields.ALERTED:
+        run.cleared = run.tally[state.NFEV]
+    return False
+
+
+@kernel
+def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
+    """End the run or rank its regions. `blanks` components have been zero at every sample."""
+    # Regions given by vertices are searched by splitting them all.
+    growth = 2.0**run.dim if run.vertices else 2.0
+    # Beside others that are not zero, a blank component is less of a surprise.
+    # A run that can be resumed must search alike whatever its `max_eval`.
+    budget = run.search_budget if run.resumable else fmin(run.search_budget, 0.5 * run.max_eval)
+    budget /= 1 if blanks == run.components else _INCIDENTAL * run.components
+    idle = finished and run.audit != fields.ALERTED
+    hunting = blanks > 0 and idle and growth * run.tally[state.NFEV] < budget
+    run.searching, run.audit = hunting or run.audit == fields.ALERTED, fields.PENDING
+    run.unfounded |= run.searching and finished
+    if finished and not run.searching:
+        run.status = Status.CONVERGED if met else Status.ROUNDOFF
+    else:
+        _rank(run, int(budget / run.tally[state.OPEN]) + 1 if hunting else 0)
+
+
+@step
+def blind_regions(run: AdaptiveRun) -> int:
+    return _mark_blind(run)
+
+
+@kernel
+def _mark_blind(run: AdaptiveRun) -> int:
+    """Set `bin` to whether a region has seen no more than traces of some component. Count them."""
+    count = 0
+    for i in range(run.pool.count):
+        lineage, sums, blind = lineage_of(run.pool, i), sums_of(run.pool, i), False
+        for c in range(run.components):
+            slight = fmax(run.answer[c][GOAL], SLIGHT * run.answer[c][ERROR])
+            faint = sums[c].mass <= fmin(10.0 * sums[c].error, slight) and sums[c].error <= slight
+            watched = sums[c].scatter > 0.0 and lineage.depth > _WATCHED_DEPTH
+            blind |= faint and not watched and run.answer[c][fields.TOTAL_MASS] > 0.0
+        axes, open_face = axes_of(run.pool, i), False
+        for d in range(run.dim if blind else 0):
+            open_face |= fmin(axes[d].lower_heard, axes[d].upper_heard) < math.inf
+        lineage.bin = open_face and lineage.state == RESTING and not lineage.alerted
+        count += lineage.bin + lineage.alerted
+    return count
+
+
+@kernel
+def _rank(run: AdaptiveRun, hunt: int) -> None:
+    """Set each region's bin. In a wider search, each may try `hunt` points."""
+    for i in range(run.pool.count):
+        lineage = lineage_of(run.pool, i)
+        if lineage.state != RESTING:
+            continue
+        if not run.searching:
+            lineage.bin = bin_of(key_of(run, i, AIM))
+        else:
+            lineage.bin = TOP * (hunt + lineage.alerted > 0)
+            if lineage.bin and not run.vertices:
+                _plan_second_look(run, lineage, axes_of(run.pool, i), hunt)
+
+
+@kernel
+def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunt: int) -> None:
+    for d in range(run.dim):
+        axes[d].cut, axes[d].lower_power, axes[d].upper_power = math.nan, 0.0, 0.0
+        if lineage.table == lineage.rule:
+            # A region that saw next to nothing loses little by a cheap rule.
+            axes[d].next_order = axes[d].order if hunt else min(axes[d].order, run.first_order)
+    lineage.witnessed |= lineage.alerted > 0
+    price(run, lineage, axes)
+    lineage.hunt = hunt
+    lineage.cost += hunt
+
+
+@kernel
+def key_of(run: AdaptiveRun, i: int, column: int) -> float:
+    """A region's error as a share of a column of `run.answer`, in the worst component."""
+    sums, key = sums_of(run.pool, i), 0.0
+    for c in range(run.components):
+        whole = run.answer[c][column]
+        if whole:
+            key = fmax(key, sums[c].error / whole + (sums[c].scatter / whole) ** 2)
+    return key
