@@ -103,11 +103,11 @@ add(
 
 
 def watson(x):
-    """Infinite, by rounding, within 1e-8 of its poles."""
+    """Infinite, by rounding, within 1e-8 of its poles. Without FMA that allows about 5e-6."""
     return 1 / (1 - np.prod(np.cos(x)))
 
 
-for tags, rtol in [("corner", 1e-5), ("corner", 1e-7), ("corner hard", 1e-9)]:
+for tags, rtol in [("corner", 1e-5), ("corner hard", 1e-7), ("corner hard", 1e-9)]:
     add(f"watson-{rtol}", tags, watson, Box([0] * 3, [pi] * 3), gamma(0.25) ** 4 / 4, rtol=rtol)
 
 
