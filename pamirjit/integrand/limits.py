@@ -24,6 +24,11 @@ _EXTENDED_SPACING = 2.0**-104
 _SMALLEST = sys.float_info.min
 
 
+def _tail_scale(start: float, infinity: float) -> float:
+    """The signed distance to the middle of a tail. A power law is as long as its start is far."""
+    return math.copysign(math.hypot(1.0, start), infinity)
+
+
 def _stretched(u: float, lo: float, hi: float) -> tuple[float, float]:
     """x(u) and dx/du, where x runs from lo to hi."""
     v = 1.0 - u
@@ -31,11 +36,11 @@ def _stretched(u: float, lo: float, hi: float) -> tuple[float, float]:
         sign = math.copysign(1.0, hi)
         return sign * (u - v) / (u * v), sign * (1.0 / (u * u) + 1.0 / (v * v))
     if math.isinf(hi):
-        sign = math.copysign(1.0, hi)
-        return lo + sign * u / v, sign / (v * v)
+        scale = _tail_scale(lo, hi)
+        return lo + scale * u / v, scale / (v * v)
     if math.isinf(lo):
-        sign = math.copysign(1.0, lo)
-        return hi + sign * v / u, -sign / (u * u)
+        scale = _tail_scale(hi, lo)
+        return hi + scale * v / u, -scale / (u * u)
     width = hi - lo
     return (lo + u * width if u < 0.5 else hi - v * width), width
 
@@ -141,9 +146,9 @@ def _shrunk(x: float, lo: float, hi: float) -> float:
         near = 2.0 / (2.0 + abs(t) + math.hypot(t, 2.0))
         return near if t < 0 else 1.0 - near
     if math.isinf(hi):
-        t = (x - lo) * math.copysign(1.0, hi)
+        t = (x - lo) / _tail_scale(lo, hi)
         return 1.0 / (1.0 + 1.0 / t) if t > 0 else t
     if math.isinf(lo):
-        t = (x - hi) * math.copysign(1.0, lo)
+        t = (x - hi) / _tail_scale(hi, lo)
         return 1.0 / (1.0 + t) if t > 0 else 1.0 - t
     return (x - lo) / (hi - lo)

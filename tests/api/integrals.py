@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import mpmath
 import numpy as np
 
-from pamirjit import Box, Iterated, Simplex, problems
+from pamirjit import Box, Iterated, Mesh, Simplex, problems
 
 
 class Integral(NamedTuple):
@@ -174,6 +174,30 @@ add("kink-beside-cut", "kink", lambda x: exp(abs(0.499 - x[0])), LINE, exp(0.499
 add("staircase", "jump", lambda x: math.floor(37 * x[0]), LINE, 18.0, rtol=1e-12)
 add("checkers", "jump", lambda x: math.floor(3 * x[0]) * math.floor(7 * x[1]), SQUARE, 3.0)
 add("|sin|", "kink", lambda x: abs(math.sin(x[0])), Box(0, 20 * pi), 40.0, rtol=1e-11)
+
+
+def pulses(x, duty):
+    return 1.0 if x[0] % 1 < duty else 0.0
+
+
+for count, duty in [(3, 0.09), (16, 0.943), (50, 0.03)]:
+    add(f"pulses-{count}", "jump hidden", pulses, Box(0, count), count * duty, args=(duty,))
+add("pulses-2d", "jump hidden", pulses, Box([0, 0], [13, 1]), 13 * 0.06, args=(0.06,))
+add(
+    "clipped-sine",
+    "kink hidden",
+    lambda x: max(math.sin(x[0]) - 0.95, 0.0),
+    Box(0, 68 * pi),
+    34 * (2 * sqrt(1 - 0.95**2) - 1.9 * math.acos(0.95)),
+)
+add("corner-layer", "hidden", lambda x: 1 + 1e12 * exp(-1e6 * (x[0] + x[1])), SQUARE, 2.0)
+add(
+    "vertex-layer",
+    "hidden simplex",
+    lambda x: 1 + 1e5 * exp(-1e5 * x[0]),
+    Mesh([[0, 0], [1, 0], [0, 1], [1, 1]], [[0, 1, 3], [0, 2, 3]]),
+    2.0,
+)
 add("thin-layer", "hidden", lambda x: 1 + exp(-1e6 * x[0]), LINE, 1 + 1e-6)
 add("thin-layer-2d", "hidden", lambda x: x[0] + exp(1e5 * (x[1] - 1)), SQUARE, 0.5 + 1e-5)
 add(
@@ -348,6 +372,15 @@ for dim in (4, 8, 10):
         rtol=1e-6,
     )
 
+add(
+    "blind-subset",
+    "polynomial",
+    lambda x: 1 + 14 * np.prod(x[:6] ** 2),
+    Box.centered(12),
+    4096 * (1 + 14 / 3**6),
+    rtol=1e-3,
+)
+
 HALF, WHOLE, PLANE = Box(0, inf), Box(-inf, inf), Box([-inf] * 2, [inf] * 2)
 for beta in (1.1, 1.5, 2.0, 3.7):
     add(f"tail-{beta}", "infinite", power, HALF, 1 / (beta - 1), args=(-1.0, -beta))
@@ -385,6 +418,13 @@ def moment(x, k, scale):
     return (x[0] / scale) ** k * np.exp(-x[0] / scale) / scale
 
 
+def bose(x, s, scale):
+    return x[0] ** s / (np.exp(x[0] / scale) - 1)
+
+
+for s, scale in [(0.5, 1.0), (0.5, 300.0), (3.0, 1.2e14)]:
+    exact = gamma(s + 1) * float(mpmath.zeta(s + 1)) * scale ** (s + 1)
+    add(f"bose-{s}-{scale}", "overflow face", bose, HALF, exact, args=(s, scale))
 for mean, scale, box in [(0.0, 1e-3, WHOLE), (5.0, 0.025, HALF), (5.0, 0.002, Box(0, 100))]:
     add(f"logistic-{scale}", "overflow", logistic, box, 1.0, args=(mean, scale))
 for k, scale in [(40.0, 1e-9), (77.0, 87.0), (99.0, 1e-3)]:
@@ -604,6 +644,17 @@ add(
     1 / 6,
 )
 
+for p in (2.2, 2.5037):
+    domain, exact = Iterated([(1, inf), (lambda x: x[0], inf)]), 1 / (p - 1) / (p - 2)
+    add(f"far-wedge-{p}", "iterated infinite", lambda x, p: x[1] ** -p, domain, exact, args=(p,))
+add(
+    "ordered-cauchy",
+    "iterated infinite",
+    lambda x: 1 / np.prod(1 + x * x),
+    Iterated([(-inf, inf), (-inf, lambda x: x[0])]),
+    pi**2 / 2,
+)
+
 add("complex", "components", lambda x: complex(x[0], x[0] ** 2), LINE, 0.5 + 1j / 3)
 add("phase", "components", lambda x: np.exp(9j * np.sum(x)), SQUARE, ((np.exp(9j) - 1) / 9j) ** 2)
 add(
@@ -619,6 +670,14 @@ add(
     lambda x: (1 + x[0], bell(x, 0.37, 3e-4)),
     SQUARE,
     np.array([1.5, 1.0]),
+)
+_BINS = np.linspace(0.1, 0.9, 20) + 0.00123
+add(
+    "narrow-bins",
+    "components search",
+    lambda x: np.exp(-(((x[0] - _BINS) / 2e-5) ** 2)),
+    LINE,
+    np.full(20, 2e-5 * sqrt(pi)),
 )
 _RATES = np.linspace(0.5, 40, 2000)
 add(

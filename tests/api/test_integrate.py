@@ -117,6 +117,7 @@ def test_regions_are_retired_when_memory_is_short():
         (lambda x: (np.exp(x[0]) - 1) / x[0] ** 2, LINE),
         (lambda x: (1 - np.cos(x[0])) / x[0] ** 3, LINE),
         (lambda x: 1 / (1 - np.prod(np.cos(x))), SQUARE),
+        (lambda x: x[0] ** 7 / (1 + x[0] ** 8), pj.Box(0, math.inf)),
         (lambda x: x[0] ** 19 / (1 + x[0] ** 20), pj.Box(0, math.inf)),
         (lambda x: 1.0, pj.Box(0, math.inf)),
         (lambda x: 1 / np.sqrt(1 + x[0] ** 2), pj.Box(0, math.inf)),

@@ -128,12 +128,15 @@ def mixture(x):
 with mpmath.workdps(40):
     E, PI = +mpmath.e, +mpmath.pi
     MIXTURE = (E - 1) * (1 - mpmath.cos(1)) + (mpmath.log(4) - 1) * 2 * (mpmath.sqrt(8) - 1) / 3
+    SOFTENED = 2 * mpmath.sqrt(1 + mpmath.mpf(2) ** -70) - 2.0**-34
     EXTENDED = [
         (mixture, pj.Box.unit(2), (), MIXTURE),
         (mixture, pj.KuhnTiling(pj.Box.unit(2)), (), MIXTURE),
         (lambda x, c: c * x[0], pj.Box(0, Fraction(1, 3)), Decimal("1.8"), mpmath.mpf(1) / 10),
         (lambda x, a: abs(x[0] - a), pj.Box(0, 1), Fraction(1, 3), mpmath.mpf(5) / 18),
         (lambda x: np.log(x[0]), pj.Box(0, 1), (), -1),
+        (lambda x: (1 - x[0]) ** 0.3, pj.Box(0, 1), (), 1 / (1 + mpmath.mpf(0.3))),
+        (lambda x: 1 / np.sqrt(x[0] + 2.0**-70), pj.Box(0, 1), (), SOFTENED),
         (lambda x: 1 / np.sqrt(1 - x[0] ** 2), pj.Box(0, 1), (), PI / 2),
         (lambda x: np.exp(-(x[0] ** 2)), pj.Box(-math.inf, math.inf), (), mpmath.sqrt(PI)),
         (exponential, pj.Simplex.standard(3), (), (E - 2) / 2),

@@ -45,6 +45,13 @@ def resolution(run: AdaptiveRun, cell: int, d: int, x: float) -> float:
 
 
 @kernel
+def anchor_grain(run: AdaptiveRun, cell: int, d: int, axis: Axis) -> float:
+    """The resolution at a substitution's anchor, which a horizon makes coarser."""
+    horizon = axis.lower_grain if axis.anchor <= axis.lower else axis.upper_grain
+    return fmax(resolution(run, cell, d, axis.anchor), horizon if axis.power > 0.0 else 0.0)
+
+
+@kernel
 def place(
     run: AdaptiveRun, cell: int, d: int, axis: Axis, nodes: Floats2, count: int, out: Floats3
 ) -> None:
@@ -65,7 +72,7 @@ def place(
         store(x + j, smaller(larger(where_less(load(t + j), zero, rising, falling), low), high))
         store(jacobian + j, width * (one - skew * (above - below)))
     if axis.power:
-        _substitute(axis, resolution(run, cell, d, axis.anchor), t, out, count)
+        _substitute(axis, anchor_grain(run, cell, d, axis), t, out, count)
     if run.collapsed:
         factor = splat(run.cells.volumes[cell][0] if d == 0 else 1.0)
         for j in range(0, count, WIDTH):

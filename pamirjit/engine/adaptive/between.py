@@ -2,12 +2,15 @@
 
 import math
 
-from pamirjit.engine.adaptive.corners import corner_error, read_corners
+from pamirjit.engine.adaptive.combing import comb
+from pamirjit.engine.adaptive.corners import corner_error, deep_error, read_corners
 from pamirjit.engine.adaptive.errors import check_witness, witness_sample
 from pamirjit.engine.adaptive.fields import (
     PRODUCT,
     AdaptiveRun,
     AdaptiveWorker,
+    axes_of,
+    finding_of,
     lineage_of,
     slot_of,
     sums_of,
@@ -33,13 +36,22 @@ def look_between(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> bool:
     """Add those errors to the sums, and say if there are any."""
     slot = slot_of(worker, s)
     lineage, sums = lineage_of(run.batch, slot.region), sums_of(run.batch, slot.region)
+    slivered = 0
+    for d in range(run.dim):
+        slivered |= finding_of(worker, d).slivered
     for c in range(run.components):
         worker.sums[c][0] = check_witness(run, worker, s, c) if lineage.witnessed else 0.0
         slot.kept_witness |= worker.sums[c][0] > 0.0
         if slot.corners >= 0:
+            if slot.depths >= 0 and not slivered:
+                worker.sums[c][0] += deep_error(run, worker, s, c) * slot.size
             read_corners(run, worker, s, c)
         if lineage.table == PRODUCT and 2.0 * worker.tails[s][c][PEAK] > sums[c].mass:
             _note_peak(run, worker, s, c)
+    for d in range(run.dim if run.thorough and not slot.kept_witness else 0):
+        # In one dimension a comb costs little. In more, it takes a second edge to suggest a series.
+        if axes_of(run.batch, slot.region)[d].edges >= min(run.dim, 2):
+            comb(run, worker, s, d)
     if lineage.alerted and run.dim > 1 and run.thorough:
         _climb_face(run, worker, s)
     hidden, height, extent, found = 0.0, 0.0, 0.0, False

@@ -123,6 +123,8 @@ def chord_nodes(dim: int, simplex: bool, limbs: int) -> np.ndarray:
                 * np.arange(1, chord_count(dim, False) + 1)[:, None] ** 2
             )
             directions = 2 * (steps % 1) - 1
+            # With small components, a product of many coordinates would vanish along every chord.
+            directions = np.copysign(np.sqrt(np.abs(directions)), directions)
             directions /= np.abs(directions).max(axis=1, keepdims=True)
             nodes = _constant(directions, limbs)[:, None] * t
         return _limbs(nodes.reshape(-1, nodes.shape[2]), limbs)

@@ -2,9 +2,10 @@
 
 import math
 
-from pamirjit.engine.adaptive.axes import place
+from pamirjit.engine.adaptive.axes import coordinate, place
 from pamirjit.engine.adaptive.fields import (
     CORNER_INSET,
+    DEEP_INSET,
     JACOBIAN,
     AdaptiveRun,
     AdaptiveWorker,
@@ -33,21 +34,36 @@ def corner_count(run: AdaptiveRun, size: int) -> int:
 
 
 @kernel
-def _reach(run: AdaptiveRun, axis: Axis) -> float:
+def probed_deeply(run: AdaptiveRun, level: int) -> bool:
+    """Peaks sit at a domain's corners. In a simplex, so do the ends of layers along its faces."""
+    return level == 1 or run.collapsed != 0
+
+
+@kernel
+def _reach(run: AdaptiveRun, axis: Axis, inset: float) -> float:
     n = axis.order
-    return run.gauss[n][0][0][n - 1] if axis.power else 1.0 - 2.0 * CORNER_INSET
+    return run.gauss[n][0][0][n - 1] if axis.power else 1.0 - 2.0 * inset
 
 
 @kernel
 def queue_corners(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> None:
     slot = slot_of(worker, s)
+    deep = probed_deeply(run, head_of(run.batch, slot.region).level)
+    slot.depths = _queue_probes(run, worker, s, DEEP_INSET) if deep else -1
+    slot.corners = _queue_probes(run, worker, s, CORNER_INSET)
+
+
+@kernel
+def _queue_probes(run: AdaptiveRun, worker: AdaptiveWorker, s: int, inset: float) -> int:
+    slot = slot_of(worker, s)
     axes, cell = axes_of(run.batch, slot.region), head_of(run.batch, slot.region).cell
     fill(worker.nodes[run.limbs - 1], 0.0, 2)
     for d in range(run.dim):
-        worker.nodes[0][0], worker.nodes[0][1] = -_reach(run, axes[d]), _reach(run, axes[d])
+        worker.nodes[0][1] = _reach(run, axes[d], inset)
+        worker.nodes[0][0] = -worker.nodes[0][1]
         place(run, cell, d, axes[d], worker.nodes, 2, worker.cornered[s * run.dim + d])
         worker.digits[0][d] = 2
-    slot.corners = queue_grid(run, worker, cell, worker.cornered, s * run.dim)
+    return queue_grid(run, worker, cell, worker.cornered, s * run.dim)
 
 
 @kernel
@@ -79,16 +95,38 @@ def read_corners(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> No
             best = k
     weighted = abs(probes[best]) * corner_weight(run, axes)
     if weighted > 2.0 * worker.tails[s][c][PEAK]:
-        note_spike(run, worker, s, c, weighted, _corner(run, worker, axes, best))
+        note_spike(run, worker, s, c, weighted, _corner(run, worker, axes, best, CORNER_INSET))
     if hole >= 0:
-        vet(run, worker, slot.region, c, _corner(run, worker, axes, hole))
+        vet(run, worker, slot.region, c, _corner(run, worker, axes, hole, CORNER_INSET))
 
 
 @kernel
-def _corner(run: AdaptiveRun, worker: AdaptiveWorker, axes: Axis, k: int) -> Floats:
+def _corner(run: AdaptiveRun, worker: AdaptiveWorker, axes: Axis, k: int, inset: float) -> Floats:
     for d in range(run.dim):
-        worker.spot[1][d] = _reach(run, axes[d]) * (1.0 if (k >> d) & 1 else -1.0)
+        worker.spot[1][d] = _reach(run, axes[d], inset) * (1.0 if (k >> d) & 1 else -1.0)
     return worker.spot[1]
+
+
+@kernel
+def deep_error(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> float:
+    """The most that a peak may hold which only a deep probe shows. That becomes the witness.
+
+    This must come before `read_corners`.
+    """
+    slot, values = slot_of(worker, s), worker.values[c][0]
+    axes, cell = axes_of(run.batch, slot.region), head_of(run.batch, slot.region).cell
+    usual, best, top = 0.0, -1, 0.0
+    for k in range(1 << run.dim):
+        usual = fmax(usual, abs(values[slot.corners + k]))
+        if top < abs(values[slot.depths + k]) < math.inf:
+            best, top = k, abs(values[slot.depths + k])
+    if not top > 2.0 * usual:
+        return 0.0
+    t, slot.kept_witness = _corner(run, worker, axes, best, DEEP_INSET), 1
+    for d in range(run.dim):
+        axes[d].witness = coordinate(run, worker, cell, d, axes[d], t[d])[0]
+        top *= 2.0 * CORNER_INSET * worker.cornered[s * run.dim + d][JACOBIAN][0][(best >> d) & 1]
+    return top
 
 
 @kernel

@@ -42,6 +42,8 @@ _SHARP = 5
 # An edge is aligned if a parallel line meets it at the same place. Near the rim of a block only a
 # close line does, and that must hold for more zooms.
 _APART, _CLOSE, _SURE = 0.06, 2.0**-12, 11
+# The fourth differences about one jump add up to 8/3 of the largest, and about a kink to 3 at most.
+_ONE_EDGE = 4.0
 # A smooth function's fourth differences fall 3,600 times a zoom, and a kink's 8 times.
 _SMOOTH_FALL = 600.0
 ZOOM_EVALUATIONS = (_ZOOMS + 3 + 2 * (_SURE - _SHARP + 1)) * SCAN
@@ -67,6 +69,8 @@ def zoom(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> tuple[int,
         # Scaled so that the Jacobian of a narrower bracket does not count as a fall.
         scale = ((SCAN - 1) / 4.0) ** depth
         at, signal, mean, size = _steepest(g)
+        if depth == 0:
+            finding.several = mean * (SCAN - 4) > _ONE_EDGE * signal
         if signal < math.inf:
             finding.anomaly = fmax(finding.anomaly, signal / (6.0 * SCAN))
         grain = resolution(run, cell, d, x[at + 2])

@@ -2,7 +2,7 @@
 
 import math
 
-from pamirjit.engine.adaptive.axes import resolution
+from pamirjit.engine.adaptive.axes import anchor_grain, resolution
 from pamirjit.engine.adaptive.fields import (
     JACOBIAN,
     LINE_POINTS,
@@ -53,6 +53,7 @@ from pamirjit.native.vectors import (
     leading,
     load,
     magnitude,
+    muladd,
     smaller,
     splat,
     store,
@@ -189,9 +190,11 @@ def _rounding(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, m: int) 
     samples, grains, total = worker.row[SAMPLES][0], worker.row[_GRAINS][0], splat(0.0)
     if axis.power > 0.0:
         # Beside a singularity the relative noise is the resolution over the distance.
-        x, grain = worker.lined[s * run.dim + d][X][0], resolution(run, cell, d, axis.anchor)
+        x, grain = worker.lined[s * run.dim + d][X][0], anchor_grain(run, cell, d, axis)
+        low, paired = worker.lined[s * run.dim + d][X][run.limbs - 1], splat(run.limbs - 1.0)
         for j in range(0, m + PROBES, WIDTH):
-            distance = magnitude(load(x + j) - splat(axis.anchor))
+            distance = magnitude(muladd(paired, load(low + j), load(x + j) - splat(axis.anchor)))
+            distance = larger(distance, splat(grain))
             store(grains + j, magnitude(load(samples + j)) * splat(2.0 * grain) / distance)
             total += load(grains + j) if j < m else splat(0.0)
         return lane_sum(total) * 2.0 / m
@@ -233,6 +236,15 @@ def _witness_node(
         if miss > worst:
             worst, axes[line.axis].witness = miss, worker.placed[s * run.dim + line.axis][X][0][j]
     slot.kept_witness = 1
+
+
+@kernel
+def fit_line(
+    run: AdaptiveRun, worker: AdaptiveWorker, s: int, which: int, c: int
+) -> tuple[int, float]:
+    """Expand a line. Return the number of coefficients, and how far g may stray from them."""
+    m, largest, noise, _ = _spectrum(run, worker, s, which, c)
+    return m, _SLACK * (worker.row[BOUNDS][0][m - 4] + noise + m * EPSILON * largest)
 
 
 @kernel

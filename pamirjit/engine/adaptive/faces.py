@@ -46,7 +46,7 @@ def is_noisy(
             share = (t[j] - t[j - 1]) / (t[j + 1] - t[j - 1])
             miss = g[j] - g[j - 1] - share * (g[j + 1] - g[j - 1])
             bend, scatter = bend + miss, scatter + abs(miss)
-        least = fmax(fmax(2.0 * abs(bend), 4.0 * before), 1024.0 * run.epsilon * abs(g[first]))
+        least = fmax(fmax(2.0 * abs(bend), 4.0 * before), 1024.0 * EPSILON * abs(g[first]))
         if least < scatter < 0.5 * abs(g[first]):
             return True
         before = scatter
@@ -69,7 +69,8 @@ def face_power(
         axis.power = -1.0
     else:
         axis.power = -1.0 if axis.power < 0.0 else 0.0
-        grain = resolution(run, cell, d, face)
+        horizon = axis.upper_grain if side > 0.0 else axis.lower_grain
+        grain = fmax(resolution(run, cell, d, face), horizon)
         reach = fmin(axis.upper - axis.lower, abs(face - axis.anchor) if axis.power else math.inf)
         step = min(int(math.log2(fmin(2.0**60, reach / grain)) - 14.0) // 8, 4)
     if step < 1:

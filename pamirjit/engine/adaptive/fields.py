@@ -14,7 +14,8 @@ LONGEST = LINE_POINTS[-1] + PROBES
 # Distances from a face, as shares of the width: the last Chebyshev point, then each probe.
 INSETS = (2.0**-11, 2.0**-14, 2.0**-19, 2.0**-25, 2.0**-32)
 MOST_LINES = 8  # for each axis
-CORNER_INSET = 2.0**-12
+# Some corners are probed again at the second, which is too far for x^2 to cancel to noise.
+CORNER_INSET, DEEP_INSET = 2.0**-12, 2.0**-22
 
 # The totals, for each component.
 VALUE, ERROR, SCATTER, FLOOR, MASS = range(5)
@@ -28,7 +29,7 @@ TOTAL_MASS = 5
 # Values of `run.audit`: the outcome of comparing neighbours, once the error is small.
 PENDING, CLEAR, ALERTED = range(3)
 
-# Bits of `axis.noisy` and `axis.sounded`.
+# Bits of `axis.noisy`.
 LOWER, UPPER = 1, 2
 
 # Rows of a placement: the coordinates of some nodes along one axis, and the Jacobian there.
@@ -62,7 +63,9 @@ class Axis(Struct):
     alpha: float  # the exponent of the singularity at the anchor
     skew: float  # moves the nodes off points at which the integrand is not finite
     noisy: int  # LOWER and UPPER, if the integrand loses its digits towards those faces
-    sounded: int  # likewise, if it has a horizon there, which has been counted
+    lower_grain: float  # the distance of a horizon from that face, or 0
+    upper_grain: float
+    edges: int  # at least so many were found on it, in its ancestors
     lower_heard: float  # the voice of the last neighbour to alert it there; infinite if none may
     upper_heard: float
     order: int
@@ -88,7 +91,7 @@ class Sums(Struct):
     error: float  # adds up over regions
     scatter: float  # adds in quadrature
     floor: float  # rounding, or error that refinement cannot remove
-    lost: float  # the part of the floor that it inherits: see `horizons`
+    lost: float  # the part of the floor that its children inherit, since no sample can show it
     mass: float  # the integral of |f|
 
 
@@ -112,6 +115,7 @@ class Slot(Struct):
     size: int
     lines: int  # for each axis
     corners: int  # the place of the corner probes' values, or -1
+    depths: int  # likewise, of the deep ones
     holed: int  # whether the integrand was not finite at some isolated node
     loose: float  # error that belongs to no axis
     mixed: float  # a table's own error
@@ -134,6 +138,7 @@ class Finding(Struct):
     rough: int  # whether more nodes would gain little
     need: float  # the order that would meet the target
     anomaly: float  # the most that a zoom found to lie in one cell of its grid
+    several: int  # whether its first scan showed more than one edge
     mended: int  # whether a cut at an edge or a substitution will remove the cause
 
 
@@ -160,6 +165,7 @@ class AdaptiveRun(Run):
     search_budget: float
     audit: int
     cleared: int  # the evaluations made when an audit last found nothing more to look at
+    sought: int  # the components that were blank at the last wider search
     unfounded: int  # whether the error could not be trusted if the run stopped now
     seed_count: int
     epsilon: float

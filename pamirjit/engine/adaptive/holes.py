@@ -12,7 +12,7 @@ from pamirjit.engine.adaptive.fields import (
     lineage_of,
     sums_of,
 )
-from pamirjit.engine.adaptive.overflow import RETREAT_EVALUATIONS, dies_away, value_at
+from pamirjit.engine.adaptive.overflow import RETREAT_EVALUATIONS, dies_away, starts_small, value_at
 from pamirjit.engine.queue import keep_evidence
 from pamirjit.engine.state import head_of
 from pamirjit.native.jit import kernel
@@ -69,8 +69,11 @@ def vet(run: AdaptiveRun, worker: AdaptiveWorker, region: int, c: int, t: Floats
             return ISOLATED
     for d in range(run.dim):
         x[d] = coordinate(run, worker, cell, d, axes[d], t[d])[0]
-    if beside_pole(run, region, c) and math.isinf(value_at(run, worker, cell, c, x)):
-        return POLE
+    if math.isinf(value_at(run, worker, cell, c, x)):
+        if beside_pole(run, region, c):
+            return POLE
+        if not run.collapsed and starts_small(run, worker, cell, c, x):
+            return OVERFLOW
     if not run.collapsed and dies_away(run, worker, cell, c, x):
         return OVERFLOW
     value_at(run, worker, cell, c, x)

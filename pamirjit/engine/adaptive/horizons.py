@@ -1,7 +1,7 @@
-"""A singularity whose numerator cancels, as in (1 - cos x) / x^2.5.
+"""A singularity that cancels, as in (1 - cos x) / x^2.5 or sqrt(x) / (exp(x) - 1).
 
-Towards the face its values turn noisy and then zero, though the true ones go on growing. No sample
-can recover what lies beyond that horizon, so it is estimated by the power law and is `lost`.
+Towards the face its values turn noisy and then zero or infinite. A substitution keeps its nodes
+clear of that horizon. Without one, what lies beyond is estimated by the power law and is `lost`.
 """
 
 import math
@@ -18,7 +18,6 @@ from pamirjit.engine.adaptive.fields import (
     line_of,
     lineage_of,
     slot_of,
-    sums_of,
 )
 from pamirjit.engine.adaptive.lines import position_of
 from pamirjit.engine.adaptive.spikes import SCAN, scan
@@ -37,25 +36,28 @@ _SAFETY = 2.0
 
 
 @kernel
-def sound(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, side: float) -> bool:
-    """Follow the worst line to the lower (side -1) or upper face, and say if it has a horizon."""
+def sound(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, side: float) -> float:
+    """Follow the worst line to the lower (side -1) or upper face, and note any horizon's distance.
+
+    Returns the integral that lies beyond it.
+    """
     region, finding = slot_of(worker, s).region, finding_of(worker, d)
     axis = axes_of(run.batch, region)[d]
     face = axis.upper if side > 0.0 else axis.lower
     if run.collapsed or math.isinf(face):
-        return False
+        return 0.0
     reach = 0.3 * (axis.upper - axis.lower)
     reach = reach if reach < math.inf else abs(face - axis.anchor)
     steps = math.log(reach) - math.log(fmax(TINY, 2.0 * EPSILON * abs(face)))
     count = min(int(steps / math.log(_RATIO)), LONGEST)
     if count < 8:
-        return False
+        return 0.0
     f = _approach(run, worker, s, d, face, -side * reach, _RATIO, count)
     last = count - 1
     while last > 0 and not 0.0 < abs(f[last]) < math.inf:
         last -= 1
     if not 6 < last < count - 2:
-        return False
+        return 0.0
     # The exponent is cleanest between the regular terms and the noise.
     bend, alpha, size = math.inf, 0.0, 0.0
     for k in range(1, last):
@@ -64,15 +66,15 @@ def sound(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, side: float)
             bend, alpha = abs(far - near), near / math.log(_RATIO)
             size = abs(f[k]) * _RATIO ** (alpha * (k - last))
     if bend > _SLACK or (alpha > -_SLACK and abs(alpha - math.floor(alpha + 0.5)) < _SLACK):
-        return False
+        return 0.0
     horizon = reach * _RATIO**-last
     f = _approach(run, worker, s, d, face, -side * horizon * _RATIO**2, _RATIO ** (2 / SCAN), SCAN)
     if not _is_ragged(f):
-        return False
+        return 0.0
     lost = _SAFETY * size * horizon / fmax(1.0 + alpha, _SLACK)
-    sums = sums_of(run.batch, region)[finding.component]
-    sums.lost = fmin(HUGE, sums.lost + lost * line_of(worker, s, finding.line).jacobian)
-    return True
+    axis.lower_grain = horizon if side < 0.0 else axis.lower_grain
+    axis.upper_grain = horizon if side > 0.0 else axis.upper_grain
+    return fmin(HUGE, lost * line_of(worker, s, finding.line).jacobian)
 
 
 @kernel

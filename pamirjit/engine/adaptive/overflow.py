@@ -1,7 +1,7 @@
 """Telling an overflow inside the integrand, as in exp(x) / (1 + exp(x))^2, from a true fault.
 
 It lies beyond a stretch in which the integrand has died away. That is looked for on the ray from
-the bad point to the domain's point nearest the origin.
+the domain's point nearest the origin through the bad point.
 """
 
 import math
@@ -18,7 +18,7 @@ from pamirjit.native.structs import Floats
 _RETREATS, _HALVINGS = 80, 24
 # Samples that close in on each end of the finite stretch.
 _SAMPLES = 32
-RETREAT_EVALUATIONS = _RETREATS + 2 * (_HALVINGS + _SAMPLES) + 1
+RETREAT_EVALUATIONS = 2 * (_RETREATS + _HALVINGS + _SAMPLES) + 1
 
 
 @kernel
@@ -46,6 +46,27 @@ def dies_away(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, c: int, x: Fl
         return unbounded
     last = _last_above(run, worker, cell, c, x, alive, dead, 0.0)
     return _size_at(run, worker, cell, c, x, last) < 4.0 * run.epsilon * mass
+
+
+@kernel
+def overflows_at(x: float) -> bool:
+    """Whether a whole power of x overflows just here, which turns 1 / (1 + x^k) to zero."""
+    k = 1024.0 / math.log2(abs(x))
+    return 1.0 < k < 200.0 and abs(k - math.floor(k + 0.5)) < 1e-6
+
+
+@kernel
+def starts_small(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, c: int, x: Floats) -> bool:
+    """Whether x is in a negligible start of a tail, where a small denominator rounds to zero."""
+    share, first, mass = 1.0, 0.0, 0.0
+    for _ in range(_RETREATS if _find_home(run, x, worker.spot[3]) else 0):
+        share *= 4.0
+        size = _size_at(run, worker, cell, c, x, share) * share
+        if size < math.inf:
+            first, mass = first if first else size, fmax(mass, size)
+        if size == 0.0 or math.isnan(size):
+            break
+    return first < run.epsilon * mass
 
 
 @kernel

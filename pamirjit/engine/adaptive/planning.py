@@ -2,7 +2,8 @@
 
 import math
 
-from pamirjit.engine.adaptive.corners import corner_count
+from pamirjit.engine.adaptive.combing import COMB_POINTS
+from pamirjit.engine.adaptive.corners import corner_count, probed_deeply
 from pamirjit.engine.adaptive.edges import ZOOM_EVALUATIONS
 from pamirjit.engine.adaptive.faces import FACE_EVALUATIONS
 from pamirjit.engine.adaptive.fields import (
@@ -289,10 +290,15 @@ def price(run: AdaptiveRun, lineage: Lineage, axes: Axis) -> None:
         else:
             axis.next_order = table_of(run, lineage.rule).axis_order
     if lineage.rule == PRODUCT:
-        lineage.cost = size + corner_count(run, size)
+        lineage.cost = size + corner_count(run, size) * (1 + probed_deeply(run, lineage.level + 1))
     for d in range(run.dim):
         points = LINE_POINTS[size_for(run, size, axes[d].next_order)] + PROBES
         lineage.cost += line_count(run, size, lineage.oblique) * points
     lineage.cost += LONGEST + 1 if lineage.witnessed else 0
-    searches = 2 * (FACE_EVALUATIONS + SOUNDING_EVALUATIONS) + ZOOM_EVALUATIONS + CLIMB_EVALUATIONS
+    searches = (
+        2 * (FACE_EVALUATIONS + SOUNDING_EVALUATIONS)
+        + ZOOM_EVALUATIONS
+        + CLIMB_EVALUATIONS
+        + COMB_POINTS
+    )
     lineage.extra = run.dim * searches + HOLE_EVALUATIONS

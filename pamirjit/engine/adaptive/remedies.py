@@ -24,6 +24,7 @@ from pamirjit.engine.adaptive.fields import (
 from pamirjit.engine.adaptive.holes import scattered
 from pamirjit.engine.adaptive.horizons import sound
 from pamirjit.engine.adaptive.lines import position_of, size_for
+from pamirjit.engine.adaptive.overflow import overflows_at
 from pamirjit.engine.adaptive.spectrum import is_rough
 from pamirjit.engine.subdivision import NARROWEST
 from pamirjit.native.jit import kernel
@@ -40,6 +41,8 @@ _LEAST_WIDTH = 256.0
 _DEEPEST = 950.0
 # Farther out, x^6 would overflow inside the integrand, and a divergent tail could seem to end.
 _FARTHEST = 1e45
+# A tail that such an overflow cuts off may hold this many times more.
+_BEYOND = 1000.0
 _UNREACHABLE = 1000.0
 
 
@@ -89,14 +92,18 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
         position_of(worker, s, finding.line) + run.dim,
         run.batch.shape[region] + d * _AXIS,
     )
+    lower_lost = upper_lost = 0.0
+    if finding.slivered:
+        lower_lost = 0.0 if axis.lower_grain else sound(run, worker, s, d, -1.0)
+        upper_lost = 0.0 if axis.upper_grain else sound(run, worker, s, d, 1.0)
     move(worker.spare, stored, _AXIS)
-    for face, side in ((LOWER, -1.0), (UPPER, 1.0)):
-        if finding.slivered and not axis.sounded & face and sound(run, worker, s, d, side):
-            axis.sounded |= face
-        suspect = finding.slivered and not (axis.noisy | axis.sounded) & face
+    for face, side, horizon in ((LOWER, -1.0, axis.lower_grain), (UPPER, 1.0, axis.upper_grain)):
+        suspect = finding.slivered and not (axis.noisy & face or horizon)
         if suspect and is_noisy(run, worker, cell, base, d, finding.component, side):
             axis.noisy, finding.mended = axis.noisy | face, 1
+    sums = sums_of(run.batch, region)[finding.component]
     if finding.mended:
+        sums.lost += lower_lost + upper_lost
         return NOISE
     axis.lower_power, axis.lower_alpha = face_power(
         run, worker, cell, base, d, finding.component, -1.0
@@ -105,6 +112,7 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
     axis.upper_power, axis.upper_alpha = face_power(
         run, worker, cell, base, d, finding.component, 1.0
     )
+    sums.lost += lower_lost * (not axis.lower_power) + upper_lost * (not axis.upper_power)
     if axis.lower_power or axis.upper_power:
         # An axis holds one substitution, so two singular ends need an axis each.
         kept = axis.power < 0.0 or (axis.power > 0.0 and axis.anchor in (axis.lower, axis.upper))
@@ -121,13 +129,23 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
             axis.lower_power = axis.upper_power = 0.0
         return NARROW
     move(worker.spare, stored, _AXIS)
+    return _search_inside(run, worker, s, d)
+
+
+@kernel
+def _search_inside(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
+    """As `_search`, for a cause that is at neither face."""
+    region, finding = slot_of(worker, s).region, finding_of(worker, d)
+    axis, cell = axes_of(run.batch, region)[d], lineage_of(run.batch, region).cell
+    sums = sums_of(run.batch, region)[finding.component]
     kind, where = zoom(run, worker, s, d)
     if kind == BROAD and axis.power < 0.0:
         # A smooth tail's first coefficients fall slowly, but more nodes do cure it.
         finding.rough = 0
     if lineage_of(run.batch, region).level == 1:
-        sums = sums_of(run.batch, region)[finding.component]
         sums.error = fmax(sums.error, finding.anomaly * line_of(worker, s, finding.line).jacobian)
+    if kind == ALIGNED and axis.power < 0.0 and overflows_at(where):
+        sums.lost += _BEYOND * sums.mass
     if kind == NARROW:
         t = fmin(fmax(-0.75, position(axis, where)), 0.75)
         where = coordinate(run, worker, cell, d, axis, t)[0]
@@ -135,6 +153,12 @@ def _search(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> int:
         run, lineage_of(run.batch, region), d, axis, where
     ):
         axis.cut, finding.mended = where, kind == ALIGNED
+        if finding.mended:
+            axis.edges += 1 + finding.several
+            # A jump lies somewhere between two doubles. The anomaly is 1 / 64 of its height.
+            width = abs(where - axis.anchor) if axis.power < 0.0 else axis.upper - axis.lower
+            height = 64.0 * finding.anomaly * line_of(worker, s, finding.line).jacobian
+            sums.lost += height * resolution(run, cell, d, where) / width
     elif kind == NOISE:
         finding.mended = 1
     return kind
@@ -199,6 +223,7 @@ def _leaves_room(run: AdaptiveRun, lineage: Lineage, d: int, axis: Axis, cut: fl
         resolution(run, lineage.cell, d, cut), 2.0**-52 * abs(cut) * (run.limbs - 1) / _LEAST_WIDTH
     )
     least = fmax(_LEAST_WIDTH * grain, NARROWEST)
-    inside = axis.lower + least <= cut <= axis.upper - least
+    low = axis.lower + fmax(least, _LEAST_WIDTH * axis.lower_grain)
+    inside = low <= cut <= axis.upper - fmax(least, _LEAST_WIDTH * axis.upper_grain)
     near = axis.power >= 0.0 or abs(cut) < _FARTHEST * fmax(1.0, abs(axis.anchor))
     return inside and near and lineage.depth < _DEEPEST

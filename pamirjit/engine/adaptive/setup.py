@@ -156,7 +156,9 @@ class AdaptiveSpace(Workspace):
         dim, _, components, _, limbs, _ = self.sizes
         largest = 0 if self.run.own_rule else self.run.largest
         room = max(self.chunk, min(_GROUP, _MOST_VALUES // components))
-        checks = (dim * MOST_LINES + 2) * LONGEST + min(2**dim, largest) + _OVERREAD + self.chunk
+        checks = (
+            (dim * MOST_LINES + 2) * LONGEST + 2 * min(2**dim, largest) + _OVERREAD + self.chunk
+        )
         worker = super().new_worker(max(room, largest) + checks)
         worker.room = room
         slots = worker.slot_count = _SLOTS * room // _GROUP + 1

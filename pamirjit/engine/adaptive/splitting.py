@@ -38,7 +38,8 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
         axis = axes_of(run.pool, region)[d]
         axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
         axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
-        axis.halvings, axis.noisy, axis.sounded, axis.parted, axis.jitters = 0, 0, 0, 0, -1
+        axis.halvings, axis.noisy, axis.edges, axis.parted, axis.jitters = 0, 0, 0, 0, -1
+        axis.lower_grain = axis.upper_grain = 0.0
         axis.lower_heard = axis.upper_heard = math.inf if run.seed_count == 1 else 0.0
         axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
         axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
@@ -92,17 +93,16 @@ def _follow_plan(child: Lineage, axis: Axis, k: int) -> int:
     """Turn a copy of the parent's axis into the child's. A cut uses up the low bit of k."""
     axis.order = axis.next_order
     if not math.isnan(axis.cut):
-        side = 1.0 if k & 1 else -1.0
+        side, heard = 1.0 if k & 1 else -1.0, math.inf if axis.parted else 0.0
         child.depth -= math.log2(0.5 - 0.5 * side * position(axis, axis.cut))
         axis.halvings += 1
         axis.noisy &= UPPER if k & 1 else LOWER
-        axis.sounded &= UPPER if k & 1 else LOWER
         axis.jitters += axis.jitters >= 0
         if k & 1:
-            axis.lower_power, axis.lower_heard = 0.0, math.inf if axis.parted else 0.0
+            axis.lower_power, axis.lower_grain, axis.lower_heard = 0.0, 0.0, heard
             narrow(axis, axis.cut, axis.upper)
         else:
-            axis.upper_power, axis.upper_heard = 0.0, math.inf if axis.parted else 0.0
+            axis.upper_power, axis.upper_grain, axis.upper_heard = 0.0, 0.0, heard
             narrow(axis, axis.lower, axis.cut)
         child.witnessed &= axis.lower <= axis.witness <= axis.upper
         k >>= 1

@@ -32,8 +32,8 @@ _STRIDE = 256.0
 _AUDIT_COST = 100_000
 # One is due each time that the evaluations have grown by this factor.
 _AUDIT_PERIOD = 4
-# The search for a blank component among n gets 1 / (n times this) of the budget.
-_INCIDENTAL = 2
+# The search for a blank component beside others gets this share of the budget.
+_INCIDENTAL = 0.5
 # On the way, this share of the error stands in for the goal.
 SLIGHT = 1 / 16
 # Smaller regions beside an oblique edge are left to the doubt that they inherit from it.
@@ -75,7 +75,7 @@ def review(run: AdaptiveRun, decide: int) -> int:
         run.unfounded |= run.searching and finished
         return 0
     # Audits also come on the way, so that a run which a limit ends has had them too.
-    run.cleared *= run.level > 1
+    run.cleared, run.sought = run.cleared * (run.level > 1), run.sought * (run.level > 1)
     due = finished or (resolved and run.tally[state.NFEV] > _AUDIT_PERIOD * run.cleared)
     if due and blanks < run.components and _needs_audit(run):
         return 1
@@ -97,20 +97,21 @@ def _needs_audit(run: AdaptiveRun) -> bool:
 @kernel
 def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
     """End the run or rank its regions. `blanks` components have been zero at every sample."""
-    # Regions given by vertices are searched by splitting them all.
-    growth = 2.0**run.dim if run.vertices else 2.0
-    # Beside others that are not zero, a blank component is less of a surprise.
     # A run that can be resumed must search alike whatever its `max_eval`.
     budget = run.search_budget if run.resumable else fmin(run.search_budget, 0.5 * run.max_eval)
-    budget /= 1 if blanks == run.components else _INCIDENTAL * run.components
-    idle = finished and run.audit != fields.ALERTED
-    hunting = blanks > 0 and idle and growth * run.tally[state.NFEV] < budget
+    # Beside others that are not zero, a blank component is less of a surprise.
+    share = 1.0 if blanks == run.components else _INCIDENTAL
+    # Regions given by vertices are searched by splitting them all. Others, while that finds any.
+    untried = 2.0**run.dim * run.tally[state.NFEV] < share * budget
+    untried = untried if run.vertices else blanks != run.sought
+    hunting = blanks > 0 and untried and finished and run.audit != fields.ALERTED
+    run.sought = blanks if hunting else run.sought
     run.searching, run.audit = hunting or run.audit == fields.ALERTED, fields.PENDING
     run.unfounded |= run.searching and finished
     if finished and not run.searching:
         run.status = Status.CONVERGED if met else Status.ROUNDOFF
     else:
-        _rank(run, int(budget / run.tally[state.OPEN]) + 1 if hunting else 0)
+        _rank(run, int(share * budget / run.tally[state.OPEN]) + 1 if hunting else 0)
 
 
 @step

@@ -169,6 +169,12 @@ def to_int(name: str, code: Code, value: Any) -> Any:
     return integers.from_whole(convert(code, value, Real).apply(name, fallback=getattr(np, name)))
 
 
+def _round(code: Code, value: Any, ndigits: Any = None) -> Any:
+    if ndigits is not None:
+        raise Unsupported("round() to a number of digits has no version here")
+    return to_int("rint", code, value)
+
+
 def real_function(name: str, fallback: Any, code: Code, first: Any, *others: Any) -> Real:
     return convert(code, first, Real).apply(name, *others, fallback=fallback)
 
@@ -249,7 +255,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     cmath.phase: lambda code, z: complexes.phase(convert(code, z, Complex)),
     cmath.rect: lambda code, r, a: complexes.rect(convert(code, r, Real), convert(code, a, Real)),
     int: partial(to_int, "trunc"),
-    round: partial(to_int, "rint"),
+    round: _round,
     float: to_float,
     complex: to_complex,
     divmod: lambda code, a, b: (
