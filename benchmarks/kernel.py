@@ -37,12 +37,15 @@ def numba_cost(problem):
     return seconds / sweeps / len(points)
 
 
-def c_cost(problem):
+def c_cost(problem, copies=1):
+    """With several copies at once, this shows how much the machine's second core is worth."""
     # A program, not a library: loading -Ofast code can switch off subnormals in this process.
     with tempfile.TemporaryDirectory() as folder:
         source, program = Path(__file__).with_name("gaussians.c"), Path(folder, "gaussians")
         subprocess.run(["gcc", *C_FLAGS, source, "-o", program, "-lm"], check=True)
-        return float(subprocess.check_output([program, *map(str, problem.args)]).split()[0])
+        command = [program, *map(str, problem.args)]
+        running = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(copies)]
+        return 1 / sum(1 / float(each.communicate()[0].split()[0]) for each in running)
 
 
 def pamir_cost(problem, levels, workers):
@@ -68,6 +71,7 @@ def main():
     measures = {"scalar Numba loop": lambda: (numba_cost(loop), "-")}
     if shutil.which("gcc"):
         measures["C loop"] = lambda: (c_cost(loop), " ".join(["gcc", *C_FLAGS]))
+        measures["two C loops at once"] = lambda: (c_cost(loop, 2), "the same")
     else:
         print("gcc is missing, so the C loop is left out.\n")
     measures |= {name: partial(pamir_cost, p, levels, n) for name, (p, n) in runs.items()}

@@ -372,14 +372,16 @@ for dim in (4, 8, 10):
         rtol=1e-6,
     )
 
-add(
-    "blind-subset",
-    "polynomial",
-    lambda x: 1 + 14 * np.prod(x[:6] ** 2),
-    Box.centered(12),
-    4096 * (1 + 14 / 3**6),
-    rtol=1e-3,
-)
+for dim, k, size in [(12, 6, 14.0), (11, 5, 1.1)]:
+    add(
+        f"blind-{k}-of-{dim}",
+        "polynomial",
+        lambda x, k, size: 1 + size * np.prod(x[:k] ** 2),
+        Box.centered(dim),
+        2**dim * (1 + size / 3**k),
+        args=(k, size),
+        rtol=1e-3,
+    )
 
 HALF, WHOLE, PLANE = Box(0, inf), Box(-inf, inf), Box([-inf] * 2, [inf] * 2)
 for beta in (1.1, 1.5, 2.0, 3.7):

@@ -26,9 +26,9 @@ from pamirjit.engine.state import HUGE
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax, fmin
 
-# A climb measures widths along the axes, and an oblique ridge may be this many times longer,
-# on two of them.
-_ELONGATED = 256.0
+# A climb measures widths along the axes, and an oblique ridge may hold this many times more. By
+# dimension: in many, a ridge that thin could not be followed at any price.
+_ELONGATED = (256.0, 256.0, 65536.0, 4096.0, 32.0)
 
 
 @kernel
@@ -69,7 +69,7 @@ def look_between(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> bool:
             error += corner_error(run, worker, s, c, extent)
         if c == slot.spike_component and hidden > 2.0 * sums[c].mass:
             error = fmax(
-                error, fmax(2.0 * hidden, fmin(_ELONGATED ** min(run.dim - 1, 2) * hidden, height))
+                error, fmax(2.0 * hidden, fmin(_ELONGATED[min(run.dim, 5) - 1] * hidden, height))
             )
         found |= error > 0.0
         sums[c].error += fmax(error, sums[c].mass if slot.holed else 0.0)

@@ -83,7 +83,9 @@ def _witnesses(
     found[voices[found] < heard + _LOUDER] = len(heavy)
     chosen = np.flatnonzero(found.min(axis=1) < len(heavy))
     faces = found[chosen].argmin(axis=1)
-    heard[chosen, faces] = voices[found[chosen, faces]]
+    # One that touches only at an edge or a corner is found on several faces.
+    told = (found == found.min(axis=1, keepdims=True)) & (found < len(heavy))
+    heard[told] = voices[found[told]]
     ours, theirs = blind[chosen, _LIMITS:], heavy[found[chosen, faces], _LIMITS:]
     lower, upper = np.maximum(ours, theirs)[:, :dim], np.minimum(ours, theirs)[:, dim:]
     return chosen, faces, between(lower, upper, 0.5)

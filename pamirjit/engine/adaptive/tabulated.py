@@ -58,6 +58,8 @@ from pamirjit.native.vectors import (
 _MASS, _CHORD_ERROR, _ROUGH = range(8, 11)
 SUM_COLUMNS = 11
 _SEEN = 0.03
+# A term that the rows miss altogether is far larger than its highest Chebyshev coefficient.
+_UNSEEN = 32.0
 
 
 @step
@@ -250,6 +252,6 @@ def _conclude(run: AdaptiveRun, worker: AdaptiveWorker, s: int, table: Table, c:
     chords = sums[_CHORD_ERROR]
     if not sums[_ROUGH]:
         # Chords overstate what the rows can see as well, and are there for what they cannot.
-        chords = fmax(_SEEN * chords, chords - fmax(first, second) / _SEEN)
+        chords = fmax(_SEEN * chords, _UNSEEN * (chords - fmax(first, second) / _SEEN))
     out.error = fmin(HUGE, out.error + chords)
     worker.tails[s][c][PEAK] = 64.0 * out.mass / table.count

@@ -130,6 +130,8 @@ def _mark_blind(run: AdaptiveRun) -> int:
             faint = sums[c].mass <= fmin(10.0 * sums[c].error, slight) and sums[c].error <= slight
             watched = sums[c].scatter > 0.0 and lineage.depth > _WATCHED_DEPTH
             blind |= faint and not watched and run.answer[c][fields.TOTAL_MASS] > 0.0
+        # While only second looks are taken, the other regions have nothing new to hear.
+        blind &= lineage.level == run.level or not run.searching
         axes, open_face = axes_of(run.pool, i), False
         for d in range(run.dim if blind else 0):
             open_face |= fmin(axes[d].lower_heard, axes[d].upper_heard) < math.inf
