@@ -5,7 +5,7 @@ import math
 import shutil
 import subprocess
 import sys
-import warnings
+import time
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -34,10 +34,10 @@ def peak(x):
     return math.exp(-np.sum(offset**2) / 0.05**2 - (0.5 * np.sum(offset) / 0.004) ** 2)
 
 
-BOX = pj.Box.unit(4)
+BOX, QUIET = pj.Box.unit(4), {"workers": 1, "progress": False}
 CALLS = {
-    "pamir": partial(pj.pamir, peak, BOX, levels=9, eps=1e-9, thin_after=4),
-    "integrate": partial(pj.integrate, peak, BOX, rtol=1e-10),
+    "pamir": partial(pj.pamir, peak, BOX, levels=9, eps=1e-9, thin_after=4, **QUIET),
+    "integrate": partial(pj.integrate, peak, BOX, rtol=1e-10, **QUIET),
 }
 
 
@@ -63,8 +63,8 @@ class Metered:
         return counted if name in KINDS else attribute
 
 
-def rank_main(name, repeats):
-    """One rank of a job. The first prints what all have measured."""
+def count_traffic(name):
+    """One rank of a job. The first prints what all have counted."""
     from mpi4py import MPI
 
     from pamirjit.engine import ledger
@@ -76,28 +76,46 @@ def rank_main(name, repeats):
         counts["regions"] = max(counts["regions"], space.run.pool.count)
         return conclude(space, team)
 
-    with warnings.catch_warnings(action="ignore", category=pj.IntegrationWarning):
-        CALLS[name](comm=world, workers=1, progress=False, callback=stop)
-    ledger.add_up, times = noting_own_evaluations, []
-    for _ in range(repeats):
-        counts.clear()
-        comm = Metered(world, counts)
-        seconds, result = common.timed(
-            lambda c=comm: CALLS[name](comm=c, workers=1, progress=False)
-        )
-        times.append(seconds)
-    ranks = world.gather(counts)
-    if ranks:
-        run = {"levels": len(result.levels), "nfev": result.nfev, "estimate": result.estimate}
-        print(json.dumps(run | {"seconds": min(times), "ranks": ranks}))
+    CALLS[name](comm=world, callback=stop)
+    ledger.add_up = noting_own_evaluations
+    result = CALLS[name](comm=Metered(world, counts))
+    if ranks := world.gather(counts):
+        print(json.dumps({"levels": len(result.levels), "nfev": result.nfev, "ranks": ranks}))
+
+
+def time_ranks(name):
+    """One of two ranks. They take turns: the first alone, both together, and a run for each."""
+    from mpi4py import MPI
+
+    world, results = MPI.COMM_WORLD, set()
+
+    def measure(comm, active=True):
+        def run():
+            if active:
+                result = CALLS[name](comm=comm)
+                results.add((result.estimate, result.nfev))
+            request = world.Ibarrier()
+            while not request.Test():
+                time.sleep(1e-3)  # A plain barrier would keep its core busy.
+
+        return common.timed(run)[0]
+
+    measures = {
+        "one": partial(measure, MPI.COMM_SELF, world.rank == 0),
+        "two": partial(measure, world),
+        "apart": partial(measure, MPI.COMM_SELF),
+    }
+    times = common.best_in_turn(measures, rounds=7)
+    if world.rank == 0:
+        print(json.dumps(times | {"nfev": min(results)[1], "same": len(results) == 1}))
 
 
 def stop(level):
     raise StopIteration
 
 
-def launch(name, size, repeats=1):
-    script = [sys.executable, __file__, "--rank", name, str(repeats)]
+def launch(role, name, size):
+    script = [sys.executable, __file__, "--rank", role.__name__, name]
     job = subprocess.run([MPIEXEC, "-n", str(size), *script], stdout=subprocess.PIPE, check=True)
     return json.loads(job.stdout)
 
@@ -110,19 +128,20 @@ def speed():
     common.heading("Two ranks against one, each with one thread")
     rows = []
     for name in CALLS:
-        one, two = launch(name, 1, 3), launch(name, 2, 3)
-        gain = one["seconds"] / two["seconds"]
+        run = launch(time_ranks, name, 2)
+        gain, ceiling = run["one"] / run["two"], 2 * run["one"] / run["apart"]
         target = common.verdict(f"{SPEED_TARGET}x", gain >= SPEED_TARGET)
-        times = [common.duration(run["seconds"]) for run in (one, two)]
-        same = (one["estimate"], one["nfev"]) == (two["estimate"], two["nfev"])
-        rows.append([name, f"{one['nfev']:.3g}", *times, common.factor(gain), target, same])
-    columns = ["Call", "Evaluations", "One rank", "Two ranks", "Gain", "Target", "Same bits"]
+        times = [common.duration(run[key]) for key in ("one", "two")]
+        gains = common.factor(gain), target, common.factor(ceiling)
+        rows.append([name, f"{run['nfev']:.3g}", *times, *gains, run["same"]])
+    columns = ["Call", "Evaluations", "One rank", "Two ranks", "Gain", "Target"]
+    columns += ["Gain of two separate runs", "Same bits"]
     common.table(columns, rows)
 
 
 def traffic():
     common.heading("Balance and traffic on ranks that share the cores")
-    runs = {(name, size): launch(name, size) for name in CALLS for size in (8, 16)}
+    runs = {(name, size): launch(count_traffic, name, size) for name in CALLS for size in (8, 16)}
     balance = ["Evaluations", "Levels", "Busiest / mean", "Target", "Most regions on a rank"]
     common.table(["Call", "Ranks", *balance], ([*key, *balanced(run)] for key, run in runs.items()))
     print("What a rank sends in a level, on average; the largest over the ranks.\n")
@@ -168,6 +187,6 @@ def projection(run, size):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--rank"]:
-        rank_main(sys.argv[2], int(sys.argv[3]))
+        globals()[sys.argv[2]](sys.argv[3])
     else:
         common.run_parts(__doc__, {"speed": speed, "traffic": traffic})

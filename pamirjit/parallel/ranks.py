@@ -19,18 +19,9 @@ from pamirjit.parallel.host import allowed_cores, core_quota
 from pamirjit.parallel.team import Team, differences
 
 # A rank that has waited this long sleeps between looks, and leaves its core to those at work.
-_SPIN_SECONDS = 3e-4
+# With a core of its own it stays awake for longer, since waking can take a millisecond.
+_SPIN_SECONDS, _OWN_SPIN_SECONDS = 3e-4, 0.05
 _LONGEST_NAP = 1e-3
-
-
-def _wait(*requests: Any) -> None:
-    started = time.perf_counter()
-    while not MPI.Request.Testall(requests):
-        waited = time.perf_counter() - started
-        if waited < _SPIN_SECONDS:
-            os.sched_yield()
-        else:
-            time.sleep(min(waited / 16, _LONGEST_NAP))
 
 
 class Ranks(Team):
@@ -43,13 +34,25 @@ class Ranks(Team):
                 + ("COMM_NULL" if comm == MPI.COMM_NULL else "an intercommunicator")
             )
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
+        self._spin = _SPIN_SECONDS
         self._comm, request = comm.Idup()
-        _wait(request)
+        self._wait(request)
         host, allowed = MPI.Get_processor_name(), allowed_cores()
         nearby = [cores for name, cores in self.share((host, allowed)) if name == host]
         claims = Counter(chain.from_iterable(nearby))
         self.neighbours = len(nearby)
         self._cores = int(sum(1 / claims[core] for core in allowed) + 1e-9)
+        if min(self._cores, core_quota() // self.neighbours):
+            self._spin = _OWN_SPIN_SECONDS
+
+    def _wait(self, *requests: Any) -> None:
+        started = time.perf_counter()
+        while not MPI.Request.Testall(requests):
+            waited = time.perf_counter() - started
+            if waited < self._spin:
+                os.sched_yield()
+            else:
+                time.sleep(min(waited / 16, _LONGEST_NAP))
 
     def __enter__(self) -> Self:
         return self
@@ -67,26 +70,26 @@ class Ranks(Team):
 
     def gather(self, numbers: Sequence[float]) -> np.ndarray:
         own, table = np.array(numbers, float), np.empty((self.size, len(numbers)))
-        _wait(self._comm.Iallgather(own, table))
+        self._wait(self._comm.Iallgather(own, table))
         return table
 
     def add(self, array: np.ndarray) -> None:
-        _wait(self._comm.Iallreduce(MPI.IN_PLACE, array))
+        self._wait(self._comm.Iallreduce(MPI.IN_PLACE, array))
 
     def share(self, value: Any) -> list[Any]:
         own = np.frombuffer(pickle.dumps(value), np.uint8)
         sizes = self.gather([len(own)])[:, 0].astype(int)
         whole = np.empty(sizes.sum(), np.uint8)
-        _wait(self._comm.Iallgatherv(own, [whole, sizes.tolist()]))
+        self._wait(self._comm.Iallgatherv(own, [whole, sizes.tolist()]))
         return [pickle.loads(part.data) for part in np.split(whole, sizes.cumsum()[:-1])]
 
     def exchange(self, outgoing: Mapping[int, np.ndarray], width: int) -> np.ndarray:
         sent, expected = np.zeros((2, self.size), np.int64)
         sent[list(outgoing)] = [len(rows) for rows in outgoing.values()]
-        _wait(self._comm.Ialltoall(sent, expected))
+        self._wait(self._comm.Ialltoall(sent, expected))
         incoming = np.empty((expected.sum(), width))
         parts = enumerate(np.split(incoming, expected.cumsum()[:-1]))
-        _wait(
+        self._wait(
             *(self._comm.Irecv(rows, source) for source, rows in parts if len(rows)),
             *(self._comm.Isend(rows, target) for target, rows in outgoing.items() if len(rows)),
         )
@@ -97,8 +100,8 @@ class Ranks(Team):
             for piece in chain(pieces, [b""]):
                 # Synchronous sends, so that pieces never pile up on the first rank.
                 size = np.array([len(piece)])
-                _wait(self._comm.Issend(size, 0))
-                _wait(self._comm.Issend(piece, 0))
+                self._wait(self._comm.Issend(size, 0))
+                self._wait(self._comm.Issend(piece, 0))
             return
         yield from pieces
         for source in range(1, self.size):
@@ -107,9 +110,9 @@ class Ranks(Team):
 
     def _receive(self, source: int) -> bytes:
         size = np.array([0])
-        _wait(self._comm.Irecv(size, source))
+        self._wait(self._comm.Irecv(size, source))
         piece = bytearray(size[0])
-        _wait(self._comm.Irecv(piece, source))
+        self._wait(self._comm.Irecv(piece, source))
         return bytes(piece)
 
     def spread(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
@@ -117,11 +120,11 @@ class Ranks(Team):
         while True:
             own = next(source, b"")
             size = np.array([len(own)])
-            _wait(self._comm.Ibcast(size))
+            self._wait(self._comm.Ibcast(size))
             if not size[0]:
                 return
             piece = bytearray(own or int(size[0]))
-            _wait(self._comm.Ibcast(piece))
+            self._wait(self._comm.Ibcast(piece))
             yield bytes(piece)
 
     def agree(self, error: BaseException | None, facts: Mapping[str, str] | None = None) -> None:

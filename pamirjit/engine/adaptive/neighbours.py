@@ -76,7 +76,10 @@ def _witnesses(
     Also returns the face of each one's densest such neighbour and a point on it, and notes it.
     """
     # The limits break ties, so the order in which the rows came never matters.
-    heavy = heavy[np.lexsort([*heavy[:, _LIMITS:].T, -heavy[:, _DENSITY]])]
+    heavy = heavy[np.argsort(-heavy[:, _DENSITY])]
+    equal = np.diff(heavy[:, _DENSITY]) == 0
+    tied = np.append(equal, False) | np.append(False, equal) if len(heavy) else equal
+    heavy[tied] = heavy[tied][np.lexsort([*heavy[tied].T, -heavy[tied, _DENSITY]])]
     sides = range(_LIMITS, _LIMITS + 2 * dim)
     found = np.transpose([_densest(blind, heavy, dim, side) for side in sides])
     voices = np.append(heavy[:, _DENSITY] + _FINER * heavy[:, _DEPTH], 0.0)
@@ -94,12 +97,15 @@ def _witnesses(
 def _densest(blind: np.ndarray, heavy: np.ndarray, dim: int, side: int) -> np.ndarray:
     """The first of `heavy` that touches each region across one face, or else their number."""
     opposite = side + dim if side < _LIMITS + dim else side - dim
-    # Complex numbers sort by their real parts and then by their imaginary ones.
-    ours, theirs = (
-        np.ascontiguousarray(table[:, [_CELL, column]]).view(complex)[:, 0]
-        for table, column in ((blind, side), (heavy, opposite))
-    )
-    order = theirs.argsort(kind="stable")
+    ours, theirs = blind[:, side], heavy[:, opposite]
+    if blind[:, _CELL].any() or heavy[:, _CELL].any():
+        # Complex numbers sort by their real parts and then by their imaginary ones.
+        ours, theirs = (
+            np.c_[table[:, _CELL], planes].ravel().view(complex)
+            for table, planes in ((blind, ours), (heavy, theirs))
+        )
+    facing = np.flatnonzero(np.isin(theirs, ours))
+    order = facing[theirs[facing].argsort(kind="stable")]
     first, last = (theirs[order].searchsorted(ours, end) for end in ("left", "right"))
     search = Search(dim, blind, heavy[order], first, last)
     pieces = np.flatnonzero(np.diff((last - first).cumsum() // _PAIRS, prepend=-1, append=-1))
