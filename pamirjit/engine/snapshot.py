@@ -21,7 +21,7 @@ from pamirjit.native.structs import records
 from pamirjit.parallel.host import memory_bytes
 from pamirjit.parallel.team import Team
 
-_SCALARS = ("level", "thorough", "searching", "cleared", "sought", "first_order")
+_SCALARS = ("level", "thorough", "searching", "cleared", "sought", "sought_at", "first_order")
 # These mean something only in a batch.
 _TRANSIENT = ("head.parent", "head.spent")
 # A pool that is fuller than this has too little room to work in.

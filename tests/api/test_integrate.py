@@ -148,6 +148,7 @@ def test_a_region_that_is_not_finite_is_named(domain, bad):
         lambda x: (1 - x[0]) ** 20.5,
         lambda x: 1.0 if x[0] < 0.5 else 0.0 if x[0] < 1 else math.nan,
         lambda x: np.exp(-x[0]) if x[0] < 1 else math.nan,
+        lambda x: np.exp(-50 * x[0] ** 2) if x[0] < 1 else math.nan,
     ],
 )
 @pytest.mark.parametrize("end", [2, math.inf])

@@ -117,6 +117,17 @@ def test_a_small_budget_does_not_change_the_search_that_is_resumed(path):
     assert_same(call(checkpoint=path), call())
 
 
+def test_a_search_for_one_component_that_a_budget_puts_off_is_still_made(path):
+    def f(x):
+        return math.cos(200 * x[0]), math.exp(-(((x[0] - 0.37) / 2e-6) ** 2))
+
+    call = partial(pj.integrate, f, pj.Box(0, 1))
+    assert call(checkpoint=path, max_eval=5e4).status == "max_eval"
+    result = call(checkpoint=path)
+    assert result.estimate[1] == pytest.approx(2e-6 * math.sqrt(math.pi), rel=1e-8)
+    assert result.nfev == call().nfev
+
+
 class Counter:
     """A batch integrand whose state is no part of its identity. It can act at some count."""
 

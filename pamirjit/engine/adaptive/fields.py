@@ -166,6 +166,7 @@ class AdaptiveRun(Run):
     audit: int
     cleared: int  # the evaluations made when an audit last found nothing more to look at
     sought: int  # the components that were blank at the last wider search
+    sought_at: int  # the level that called for it
     unfounded: int  # whether the error could not be trusted if the run stopped now
     seed_count: int
     epsilon: float

@@ -18,6 +18,8 @@ from pamirjit.native.structs import Floats
 _RETREATS, _HALVINGS = 80, 24
 # Samples that close in on each end of the finite stretch.
 _SAMPLES = 32
+# Before an overflow little or nothing is left. Where more is, the NaN is the user's own.
+_DEAD = 1e-40
 RETREAT_EVALUATIONS = 2 * (_RETREATS + _HALVINGS + _SAMPLES) + 1
 
 
@@ -40,7 +42,7 @@ def dies_away(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, c: int, x: Fl
         else:
             dead = fmin(dead, share)
     # A root or a power that ends where its base turns negative never levels off.
-    if not abs(size - previous) <= 0.1 * size:
+    if not (abs(size - previous) <= 0.1 * size and size <= _DEAD * mass):
         return False
     if not mass:
         return unbounded

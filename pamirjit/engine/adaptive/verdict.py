@@ -75,7 +75,8 @@ def review(run: AdaptiveRun, decide: int) -> int:
         run.unfounded |= run.searching and finished
         return 0
     # Audits also come on the way, so that a run which a limit ends has had them too.
-    run.cleared, run.sought = run.cleared * (run.level > 1), run.sought * (run.level > 1)
+    if run.level == 1:
+        run.cleared = run.sought = run.sought_at = 0
     due = finished or (resolved and run.tally[state.NFEV] > _AUDIT_PERIOD * run.cleared)
     if due and blanks < run.components and _needs_audit(run):
         return 1
@@ -103,9 +104,12 @@ def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
     share = 1.0 if blanks == run.components else _INCIDENTAL
     # Regions given by vertices are searched by splitting them all. Others, while that finds any.
     untried = 2.0**run.dim * run.tally[state.NFEV] < share * budget
-    untried = untried if run.vertices else blanks != run.sought
+    if not run.vertices:
+        # A limit may have ended the run between the call for a search and the search.
+        untried = blanks != run.sought or run.level == run.sought_at
     hunting = blanks > 0 and untried and finished and run.audit != fields.ALERTED
-    run.sought = blanks if hunting else run.sought
+    if hunting:
+        run.sought, run.sought_at = blanks, run.level
     run.searching, run.audit = hunting or run.audit == fields.ALERTED, fields.PENDING
     run.unfounded |= run.searching and finished
     if finished and not run.searching:
