@@ -125,7 +125,12 @@ def _optimize_step(library: Any) -> None:
         for function in callee._final_module.functions if isinstance(callee, _Fragment) else ():
             if not function.is_declaration:
                 module.get_function(function.name).linkage = "internal"
-    tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+    optimize(module, machine, speed_level=1)
+
+
+def optimize(module: Any, machine: Any, speed_level: int) -> None:
+    """Run LLVM's usual passes, less those that code written in vectors has no use for."""
+    tuning = llvm.create_pipeline_tuning_options(speed_level=speed_level)
     tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)

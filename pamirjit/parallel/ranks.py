@@ -41,8 +41,9 @@ class Ranks(Team):
         nearby = [cores for name, cores in self.share((host, allowed)) if name == host]
         claims = Counter(chain.from_iterable(nearby))
         self.neighbours = len(nearby)
-        self._cores = int(sum(1 / claims[core] for core in allowed) + 1e-9)
-        if min(self._cores, core_quota() // self.neighbours):
+        share = int(sum(1 / claims[core] for core in allowed) + 1e-9)
+        self._cores = min(share, core_quota() // self.neighbours)
+        if self._cores:
             self._spin = _OWN_SPIN_SECONDS
 
     def _wait(self, *requests: Any) -> None:
@@ -66,7 +67,7 @@ class Ranks(Team):
             self._comm.Free()
 
     def cores(self) -> int:
-        return max(min(self._cores, core_quota() // self.neighbours), 1)
+        return max(self._cores, 1)
 
     def gather(self, numbers: Sequence[float]) -> np.ndarray:
         own, table = np.array(numbers, float), np.empty((self.size, len(numbers)))

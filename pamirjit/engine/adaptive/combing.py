@@ -47,7 +47,7 @@ def comb(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int) -> None:
     restart(worker, start)
     fitted, jacobian = worker.pattern[0][0], worker.placement[JACOBIAN][0]
     for c in range(run.components):
-        (m, slack), worst, at = fit_line(run, worker, s, which, c), 0.0, 0
+        (m, _, slack), worst, at = fit_line(run, worker, s, which, c), 0.0, 0
         _interpolate_all(worker.row[COEFFICIENTS][0], m, t, fitted)
         for j in range(COMB_POINTS):
             miss = abs(worker.values[c][0][start + j] * jacobian[j] - fitted[j])

@@ -8,7 +8,6 @@ import math
 from pamirjit.engine.adaptive.axes import coordinate, narrow, place, resolution
 from pamirjit.engine.adaptive.fields import (
     INSETS,
-    JACOBIAN,
     AdaptiveRun,
     AdaptiveWorker,
     X,
@@ -20,7 +19,7 @@ from pamirjit.engine.adaptive.fields import (
 )
 from pamirjit.engine.adaptive.holes import scattered
 from pamirjit.engine.adaptive.lines import position_of
-from pamirjit.engine.adaptive.spikes import SCAN, scan
+from pamirjit.engine.adaptive.spikes import SCAN, scan, scan_exactly
 from pamirjit.engine.state import EPSILON
 from pamirjit.engine.subdivision import NARROWEST
 from pamirjit.native.jit import kernel
@@ -164,14 +163,10 @@ def _pinpoint(g: Floats, x: Floats) -> float:
 @kernel
 def _scan_doubles(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, x: float) -> Floats:
     """Scan the consecutive doubles about x, within the spare axis."""
-    finding, axis, along = finding_of(worker, d), spare_axis(worker), worker.placement[X]
-    fill(along[run.limbs - 1], 0.0, SCAN)
-    fill(worker.placement[JACOBIAN][0], 1.0, SCAN)
+    axis, along = spare_axis(worker), worker.placement[X][0]
     for j in range(SCAN):
-        along[0][j] = fmin(fmax(from_bits(bits_of(x) + j - SCAN // 2), axis.lower), axis.upper)
-    cell = lineage_of(run.batch, slot_of(worker, s).region).cell
-    base = position_of(worker, s, finding.line) + run.dim
-    return scan(run, worker, cell, base, d, finding.component, SCAN)
+        along[j] = fmin(fmax(from_bits(bits_of(x) + j - SCAN // 2), axis.lower), axis.upper)
+    return scan_exactly(run, worker, s, d, SCAN)
 
 
 @kernel

@@ -241,10 +241,10 @@ def _witness_node(
 @kernel
 def fit_line(
     run: AdaptiveRun, worker: AdaptiveWorker, s: int, which: int, c: int
-) -> tuple[int, float]:
-    """Expand a line. Return the number of coefficients, and how far g may stray from them."""
+) -> tuple[int, float, float]:
+    """Expand a line. Return the number of coefficients, their noise, and how far g may stray."""
     m, largest, noise, _ = _spectrum(run, worker, s, which, c)
-    return m, _SLACK * (worker.row[BOUNDS][0][m - 4] + noise + m * EPSILON * largest)
+    return m, noise, _SLACK * (worker.row[BOUNDS][0][m - 4] + noise + m * EPSILON * largest)
 
 
 @kernel
@@ -261,14 +261,13 @@ def check_witness(run: AdaptiveRun, worker: AdaptiveWorker, s: int, c: int) -> f
     """By how much g at the parent's witness differs from what the line through it shows."""
     which = run.dim * slot_of(worker, s).lines
     line, t = line_of(worker, s, which), position_of(worker, s, which)
-    m, largest, noise, _ = _spectrum(run, worker, s, which, c)
+    m, noise, slack = fit_line(run, worker, s, which, c)
     sample = witness_sample(run, worker, s, c)
     if not math.isfinite(sample):
         return 0.0
     note_spike(run, worker, s, c, abs(sample) * line.jacobian / slot_of(worker, s).size, t)
     bounds = worker.row[BOUNDS][0]
     miss = abs(sample - interpolate(worker.row[COEFFICIENTS][0], m, t[0]))
-    slack = _SLACK * (bounds[m - 4] + noise + m * EPSILON * largest)
     # A feature that the line resolves poorly is narrow on the other axes too, for all we know.
     feature = bounds[m - 4] * m if bounds[m - 4] > noise and is_rough(bounds, m) else 0.0
     return line.jacobian * fmax(miss if miss > slack else 0.0, feature)

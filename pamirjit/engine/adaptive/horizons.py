@@ -8,7 +8,6 @@ import math
 
 from pamirjit.engine.adaptive.axes import TINY
 from pamirjit.engine.adaptive.fields import (
-    JACOBIAN,
     LONGEST,
     AdaptiveRun,
     AdaptiveWorker,
@@ -16,16 +15,13 @@ from pamirjit.engine.adaptive.fields import (
     axes_of,
     finding_of,
     line_of,
-    lineage_of,
     slot_of,
 )
-from pamirjit.engine.adaptive.lines import position_of
-from pamirjit.engine.adaptive.spikes import SCAN, scan
+from pamirjit.engine.adaptive.spikes import SCAN, scan_exactly
 from pamirjit.engine.state import EPSILON, HUGE
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
-from pamirjit.native.vectors import fill
 
 SOUNDING_EVALUATIONS = LONGEST + SCAN
 # Each sample is this many times nearer to the face. A power of two would hide the rounding.
@@ -89,14 +85,9 @@ def _approach(
     count: int,
 ) -> Floats:
     """The integrand at face + offset / ratio^k."""
-    finding, along = finding_of(worker, d), worker.placement[X]
-    fill(along[run.limbs - 1], 0.0, count)
-    fill(worker.placement[JACOBIAN][0], 1.0, count)
     for k in range(count):
-        along[0][k], offset = face + offset, offset / ratio
-    cell = lineage_of(run.batch, slot_of(worker, s).region).cell
-    base = position_of(worker, s, finding.line) + run.dim
-    return scan(run, worker, cell, base, d, finding.component, count)
+        worker.placement[X][0][k], offset = face + offset, offset / ratio
+    return scan_exactly(run, worker, s, d, count)
 
 
 @kernel

@@ -94,19 +94,26 @@ def _last_above(
 def _find_home(run: AdaptiveRun, x: Floats, home: Floats) -> bool:
     """Find the ray's other end. Say if there are infinite axes: it then runs along those alone."""
     unbounded = False
-    for wanted in (True, False):
-        for d in range(0 if unbounded else run.dim):
-            lower, upper = math.inf, -math.inf
-            for seed in range(run.cells.last - run.seed_count, run.cells.last):
-                limits = run.cells.seeds[seed]
-                lower, upper = fmin(lower, limits[d]), fmax(upper, limits[run.dim + d])
-            infinite = math.isinf(lower) or math.isinf(upper)
-            unbounded |= infinite
-            # The boundary itself is never sampled.
-            nearest = fmin(fmax(lower, 0.0), upper)
-            nearest += math.copysign(fmax(EPSILON * abs(nearest), TINY), x[d] - nearest)
-            home[d] = nearest if infinite == wanted else x[d]
+    for d in range(run.dim):
+        lower, upper = _domain_limits(run, d)
+        unbounded |= math.isinf(lower) or math.isinf(upper)
+    for d in range(run.dim):
+        lower, upper = _domain_limits(run, d)
+        # The boundary itself is never sampled.
+        nearest = fmin(fmax(lower, 0.0), upper)
+        nearest += math.copysign(fmax(EPSILON * abs(nearest), TINY), x[d] - nearest)
+        moves = not unbounded or math.isinf(lower) or math.isinf(upper)
+        home[d] = nearest if moves else x[d]
     return unbounded
+
+
+@kernel
+def _domain_limits(run: AdaptiveRun, d: int) -> tuple[float, float]:
+    lower, upper = math.inf, -math.inf
+    for seed in range(run.cells.last - run.seed_count, run.cells.last):
+        limits = run.cells.seeds[seed]
+        lower, upper = fmin(lower, limits[d]), fmax(upper, limits[run.dim + d])
+    return lower, upper
 
 
 @kernel

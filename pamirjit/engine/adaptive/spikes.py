@@ -10,8 +10,10 @@ from pamirjit.engine.adaptive.fields import (
     AdaptiveWorker,
     X,
     axes_of,
+    finding_of,
     slot_of,
 )
+from pamirjit.engine.adaptive.lines import position_of
 from pamirjit.engine.adaptive.product import PEAK
 from pamirjit.engine.queue import flush, restart
 from pamirjit.engine.state import HUGE, head_of
@@ -50,6 +52,17 @@ def scan(
     for j in range(count):
         values[j] *= jacobian[j]
     return values
+
+
+@kernel
+def scan_exactly(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, count: int) -> Floats:
+    """The integrand itself on the worst line of axis d, at the doubles in `worker.placement`."""
+    finding, cell = finding_of(worker, d), head_of(run.batch, slot_of(worker, s).region).cell
+    if run.limbs == 2:
+        fill(worker.placement[X][1], 0.0, count)
+    fill(worker.placement[JACOBIAN][0], 1.0, count)
+    base = position_of(worker, s, finding.line) + run.dim
+    return scan(run, worker, cell, base, d, finding.component, count)
 
 
 @kernel

@@ -103,8 +103,9 @@ def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
     # Beside others that are not zero, a blank component is less of a surprise.
     share = 1.0 if blanks == run.components else _INCIDENTAL
     # Regions given by vertices are searched by splitting them all. Others, while that finds any.
-    untried = 2.0**run.dim * run.tally[state.NFEV] < share * budget
-    if not run.vertices:
+    if run.vertices:
+        untried = 2.0**run.dim * run.tally[state.NFEV] < share * budget
+    else:
         # A limit may have ended the run between the call for a search and the search.
         untried = blanks != run.sought or run.level == run.sought_at
     hunting = blanks > 0 and untried and finished and run.audit != fields.ALERTED

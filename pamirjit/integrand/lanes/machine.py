@@ -7,6 +7,8 @@ from llvmlite import ir
 from numba import config
 from numba.core.codegen import get_host_cpu_features
 
+from pamirjit.native.jit import optimize
+
 _SPEED_LEVEL = 2
 
 
@@ -41,10 +43,7 @@ class MachineCode:
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         parsed = llvm.parse_assembly(str(module))
         parsed.verify()
-        tuning = llvm.create_pipeline_tuning_options(speed_level=_SPEED_LEVEL)
-        tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
-        passes = llvm.create_pass_builder(machine, tuning)
-        passes.getModulePassManager().run(parsed, passes)
+        optimize(parsed, machine, _SPEED_LEVEL)
         self._engine = llvm.create_mcjit_compiler(parsed, machine)
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address("evaluate")
