@@ -6,7 +6,7 @@ from typing import Any
 
 from pamirjit.api.options import Options
 from pamirjit.engine.archive import Block, refusal
-from pamirjit.integrand.fingerprint import digest, source_digest
+from pamirjit.integrand.captured.fingerprint import digest, source_digest
 from pamirjit.parallel.team import differences
 
 

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pamirjit.integrand.arguments import in_double
-from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.captured.guards import Trail
 from pamirjit.integrand.hints import explain
 from pamirjit.integrand.kernel import (
     CHANGED_SHAPE,

@@ -10,10 +10,10 @@ from llvmlite import ir
 
 from pamirjit.integrand.hints import blaming_limits
 from pamirjit.integrand.kernel import PADDING, WORD, Call, Integrand
-from pamirjit.integrand.lanes.code import DOUBLE, INT, POINTER
-from pamirjit.integrand.lanes.loops import fold
-from pamirjit.integrand.lanes.machine import MachineCode
-from pamirjit.integrand.lanes.numbers import Int, Mask, Real, compare, convert, select
+from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, POINTER
+from pamirjit.integrand.lanes.emit.machine import MachineCode
+from pamirjit.integrand.lanes.numeric.loops import fold
+from pamirjit.integrand.lanes.numeric.numbers import Int, Mask, Real, compare, convert, select
 from pamirjit.integrand.limits import Limits, located, locator
 from pamirjit.integrand.relay import Relay
 

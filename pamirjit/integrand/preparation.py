@@ -12,10 +12,10 @@ from numba.core.errors import NumbaWarning
 from numba.core.registry import CPUDispatcher
 
 from pamirjit.integrand.arguments import FloatRows, uniform_rows
-from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.captured.guards import Trail
 from pamirjit.integrand.interpreted import Uncompiled
 from pamirjit.integrand.kernel import Call, Integrand, Probe, name_of
-from pamirjit.integrand.lanes.code import NeedsInterpreter
+from pamirjit.integrand.lanes.emit.code import NeedsInterpreter
 from pamirjit.integrand.lanes.kernel import LaneKernel
 
 # Machine code is kept for this many functions, each with this many sets of types.
@@ -144,7 +144,7 @@ def _compile(call: Call) -> Any:
         except Exception as error:
             if call.extended or isinstance(error, NeedsInterpreter):
                 return _refusal(call, _reason(error), trail)
-    from pamirjit.integrand.scalar import ScalarKernel
+    from pamirjit.integrand.jitted.scalar import ScalarKernel
 
     try:
         with warnings.catch_warnings():

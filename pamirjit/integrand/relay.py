@@ -6,11 +6,11 @@ from typing import Any
 from llvmlite import ir
 
 from pamirjit.integrand.kernel import WORD, Request
-from pamirjit.integrand.lanes.code import DOUBLE, INT, POINTER, Code
-from pamirjit.integrand.lanes.loops import fold
-from pamirjit.integrand.lanes.machine import MachineCode, lane_count
-from pamirjit.integrand.lanes.numbers import Int, compare, convert
-from pamirjit.integrand.lanes.routines import choose_inlining
+from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, POINTER, Code
+from pamirjit.integrand.lanes.emit.machine import MachineCode, lane_count
+from pamirjit.integrand.lanes.emit.routines import choose_inlining
+from pamirjit.integrand.lanes.numeric.loops import fold
+from pamirjit.integrand.lanes.numeric.numbers import Int, compare, convert
 
 
 class Relay:

@@ -5,8 +5,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pamirjit.integrand.kernel import CHANGED_SHAPE, WORD, Call, Integrand, slowest
-from pamirjit.integrand.lanes.code import DOUBLE
-from pamirjit.integrand.lanes.machine import MachineCode
+from pamirjit.integrand.lanes.emit.code import DOUBLE
+from pamirjit.integrand.lanes.emit.machine import MachineCode
 from pamirjit.integrand.relay import Relay
 
 # For each row: its kernel, that kernel's args, its row there, and the number of real rows of

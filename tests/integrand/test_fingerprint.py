@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from pamirjit.integrand.fingerprint import digest
+from pamirjit.integrand.captured.fingerprint import digest
 
 SOURCE = """
 import math, types, functools, dataclasses
@@ -66,7 +66,7 @@ def test_place_and_docstring_do_not_count():
 
 
 def test_another_process_and_hash_seed_agree():
-    script = SOURCE + "from pamirjit.integrand.fingerprint import digest; print(digest(f))"
+    script = SOURCE + "from pamirjit.integrand.captured.fingerprint import digest; print(digest(f))"
     environment = os.environ | {"PYTHONHASHSEED": "123"}
     output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert output.strip() == digest_of(SOURCE)

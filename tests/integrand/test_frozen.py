@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from pamirjit.integrand.frozen import is_current
+from pamirjit.integrand.captured.frozen import is_current
 from tests.integrand.harness import assert_matches, evaluate, prepared
 
 

@@ -12,10 +12,10 @@ from typing import Any
 from llvmlite import ir
 
 from pamirjit.integrand.kernel import WORD, Request
-from pamirjit.integrand.lanes.arrays import Array, Memory, allocate, as_array
-from pamirjit.integrand.lanes.code import BIT, DOUBLE, INT, POINTER, Code
-from pamirjit.integrand.lanes.loops import fold_indices
-from pamirjit.integrand.lanes.numbers import Complex, Int, Kind, Mask, Real, pinned, select
+from pamirjit.integrand.lanes.array.arrays import Array, Memory, allocate, as_array
+from pamirjit.integrand.lanes.emit.code import BIT, DOUBLE, INT, POINTER, Code
+from pamirjit.integrand.lanes.numeric.loops import fold_indices
+from pamirjit.integrand.lanes.numeric.numbers import Complex, Int, Kind, Mask, Real, pinned, select
 
 
 class Driver:

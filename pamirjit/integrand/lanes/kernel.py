@@ -9,15 +9,21 @@ import numpy as np
 from numba.extending import is_jitted
 
 from pamirjit.integrand.arguments import in_double
-from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.captured.guards import Trail
 from pamirjit.integrand.hints import explain
 from pamirjit.integrand.kernel import WORD, Call, Integrand
-from pamirjit.integrand.lanes.captures import Captures
-from pamirjit.integrand.lanes.code import Code, DeadEnd, NeedsInterpreter, ReadOnly, Unsupported
 from pamirjit.integrand.lanes.driver import Driver
-from pamirjit.integrand.lanes.evaluator import Frame
-from pamirjit.integrand.lanes.machine import MachineCode, lane_count
-from pamirjit.integrand.lanes.routines import choose_inlining
+from pamirjit.integrand.lanes.emit.code import (
+    Code,
+    DeadEnd,
+    NeedsInterpreter,
+    ReadOnly,
+    Unsupported,
+)
+from pamirjit.integrand.lanes.emit.machine import MachineCode, lane_count
+from pamirjit.integrand.lanes.emit.routines import choose_inlining
+from pamirjit.integrand.lanes.tracing.captures import Captures
+from pamirjit.integrand.lanes.tracing.evaluator import Frame
 
 
 class LaneKernel:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from pamirjit.integrand.kernel import name_of
-from pamirjit.integrand.lanes import creation, reductions, scalars, sequences, ufuncs
-from pamirjit.integrand.lanes.arrays import Array, Items
-from pamirjit.integrand.lanes.code import Code, Unsupported
-from pamirjit.integrand.lanes.conditions import truth
-from pamirjit.integrand.lanes.indexing import assign
-from pamirjit.integrand.lanes.numbers import TOWER, described, is_number, pinned
+from pamirjit.integrand.lanes.array import creation, reductions, sequences, ufuncs
+from pamirjit.integrand.lanes.array.arrays import Array, Items
+from pamirjit.integrand.lanes.array.indexing import assign
+from pamirjit.integrand.lanes.emit.code import Code, Unsupported
+from pamirjit.integrand.lanes.numeric import scalars
+from pamirjit.integrand.lanes.numeric.conditions import truth
+from pamirjit.integrand.lanes.numeric.numbers import TOWER, described, is_number, pinned
 
 
 @dataclass

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.captured.guards import Trail
+from pamirjit.integrand.jitted.scalar import ScalarKernel
 from pamirjit.integrand.kernel import Call
-from pamirjit.integrand.lanes.code import Unsupported
+from pamirjit.integrand.lanes.emit.code import Unsupported
 from pamirjit.integrand.lanes.kernel import LaneKernel
-from pamirjit.integrand.scalar import ScalarKernel
 from tests.integrand.harness import assert_matches, evaluate, sample
 
 ARGS = 0.7, 3, np.array([0.2, 0.5, 0.9])

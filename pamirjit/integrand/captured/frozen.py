@@ -17,8 +17,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
 
-from pamirjit.integrand.guards import Seen, Trail
-from pamirjit.integrand.references import Attributes, is_library, outer_names
+from pamirjit.integrand.captured.guards import Seen, Trail
+from pamirjit.integrand.captured.references import Attributes, is_library, outer_names
 
 # The symbols of what Numba adds around the code of the user: wrappers and its own library.
 _SUPPORT_CODE = re.compile(r"(?!_ZN)|_ZN7cpython|_ZN5numba")

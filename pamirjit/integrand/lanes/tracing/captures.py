@@ -24,15 +24,15 @@ from llvmlite import ir
 from numba.core import types
 
 from pamirjit.integrand.arguments import INT64, remade
-from pamirjit.integrand.guards import Check, Seen, Trail
+from pamirjit.integrand.captured.guards import Check, Seen, Trail
+from pamirjit.integrand.captured.references import is_library, is_overloaded
 from pamirjit.integrand.kernel import WORD
-from pamirjit.integrand.lanes.arrays import Array, Items, Memory
-from pamirjit.integrand.lanes.code import DOUBLE, INT, POINTER, Code, Unsupported
-from pamirjit.integrand.lanes.creation import CLASSES
-from pamirjit.integrand.lanes.indexing import item_at
+from pamirjit.integrand.lanes.array.arrays import Array, Items, Memory
+from pamirjit.integrand.lanes.array.creation import CLASSES
+from pamirjit.integrand.lanes.array.indexing import item_at
+from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, POINTER, Code, Unsupported
 from pamirjit.integrand.lanes.library import Method
-from pamirjit.integrand.lanes.numbers import Complex, Int, Kind, Pin, Real, compare, split
-from pamirjit.integrand.references import is_library, is_overloaded
+from pamirjit.integrand.lanes.numeric.numbers import Complex, Int, Kind, Pin, Real, compare, split
 
 # A longer list or tuple of numbers travels as an array, whatever its length.
 _MAX_SEPARATE = 32

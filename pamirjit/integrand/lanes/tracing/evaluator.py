@@ -14,17 +14,18 @@ from numba.core import ir
 from numba.core.registry import CPUDispatcher
 
 from pamirjit.integrand.kernel import RETURNED_NONE
-from pamirjit.integrand.lanes import indexing, library, sequences
-from pamirjit.integrand.lanes.arrays import Array, Items
-from pamirjit.integrand.lanes.captures import Captures, Getter, Outer
-from pamirjit.integrand.lanes.code import Code, Unsupported
-from pamirjit.integrand.lanes.flow import RESULT, Cursor, Flow, Upcoming
-from pamirjit.integrand.lanes.functions import Function, local_function, outer_function
-from pamirjit.integrand.lanes.graph import UNRESOLVED, graph_of
+from pamirjit.integrand.lanes import library
+from pamirjit.integrand.lanes.array import indexing, sequences
+from pamirjit.integrand.lanes.array.arrays import Array, Items
+from pamirjit.integrand.lanes.array.sequences import Step, Stream
+from pamirjit.integrand.lanes.emit.code import Code, Unsupported
 from pamirjit.integrand.lanes.library import Method
-from pamirjit.integrand.lanes.lists import Lists, LocalList
-from pamirjit.integrand.lanes.numbers import Real, compare, constant, pinned
-from pamirjit.integrand.lanes.sequences import Step, Stream
+from pamirjit.integrand.lanes.numeric.numbers import Real, compare, constant, pinned
+from pamirjit.integrand.lanes.tracing.captures import Captures, Getter, Outer
+from pamirjit.integrand.lanes.tracing.flow import RESULT, Cursor, Flow, Upcoming
+from pamirjit.integrand.lanes.tracing.functions import Function, local_function, outer_function
+from pamirjit.integrand.lanes.tracing.graph import UNRESOLVED, graph_of
+from pamirjit.integrand.lanes.tracing.lists import Lists, LocalList
 
 _MAX_DEPTH = 24
 _EQUALITIES = (operator.eq, operator.ne, operator.is_, operator.is_not, operator.contains)

@@ -8,8 +8,8 @@ from typing import Any
 from numba.core import analysis, ir
 from numba.core.compiler import run_frontend
 
-from pamirjit.integrand.lanes.code import Unsupported
-from pamirjit.integrand.references import assigns_nonlocal, catches_exceptions, outer_names
+from pamirjit.integrand.captured.references import assigns_nonlocal, catches_exceptions, outer_names
+from pamirjit.integrand.lanes.emit.code import Unsupported
 
 # The label of a block, after all others, to which every `return` goes.
 EXIT = -1

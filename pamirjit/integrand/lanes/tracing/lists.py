@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pamirjit.integrand.lanes.code import Unsupported
-from pamirjit.integrand.lanes.flow import Values
+from pamirjit.integrand.lanes.emit.code import Unsupported
+from pamirjit.integrand.lanes.tracing.flow import Values
 
 
 @dataclass(eq=False)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pamirjit.integrand.lanes.code import INT, Code
-from pamirjit.integrand.lanes.numbers import Int, Mask, compare, convert, kind_of
+from pamirjit.integrand.lanes.emit.code import INT, Code
+from pamirjit.integrand.lanes.numeric.numbers import Int, Mask, compare, convert, kind_of
 
 # Unrolled arrays live in registers, but LLVM's time grows with the copies. Nested loops multiply.
 MAX_COPIES = 16

@@ -17,9 +17,14 @@ from numba import njit
 from numba.core.registry import CPUDispatcher
 
 from pamirjit.integrand.arguments import for_numba
-from pamirjit.integrand.frozen import contents, declared_signatures, is_current, pin_versions
-from pamirjit.integrand.guards import Seen
-from pamirjit.integrand.references import (
+from pamirjit.integrand.captured.frozen import (
+    contents,
+    declared_signatures,
+    is_current,
+    pin_versions,
+)
+from pamirjit.integrand.captured.guards import Seen
+from pamirjit.integrand.captured.references import (
     Attributes,
     assigns_nonlocal,
     catches_exceptions,
@@ -28,7 +33,7 @@ from pamirjit.integrand.references import (
     outer_names,
     own_attributes,
 )
-from pamirjit.integrand.strict import CheckedCompiler
+from pamirjit.integrand.jitted.strict import CheckedCompiler
 
 _OPTIONS = {"error_model": "numpy", "boundscheck": True, "no_cfunc_wrapper": True}
 # A named tuple stands in for an object, and would answer these in its own way.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from pamirjit.integrand.lanes.numbers import Complex, Real, compare, convert, select
+from pamirjit.integrand.lanes.numeric.numbers import Complex, Real, compare, convert, select
 
 
 def _scaled(size: Real, factor: Real) -> Real:

@@ -7,10 +7,18 @@ from typing import Any
 from llvmlite import ir
 
 from pamirjit.integrand.kernel import INTEGER_OVERFLOW
-from pamirjit.integrand.lanes.code import INT, Code, type_like
-from pamirjit.integrand.lanes.conditions import require, uniform_int
-from pamirjit.integrand.lanes.loops import fold
-from pamirjit.integrand.lanes.numbers import Int, Mask, Real, class_of, compare, convert, select
+from pamirjit.integrand.lanes.emit.code import INT, Code, type_like
+from pamirjit.integrand.lanes.numeric.conditions import require, uniform_int
+from pamirjit.integrand.lanes.numeric.loops import fold
+from pamirjit.integrand.lanes.numeric.numbers import (
+    Int,
+    Mask,
+    Real,
+    class_of,
+    compare,
+    convert,
+    select,
+)
 
 _BITWISE = {operator.and_: "and_", operator.or_: "or_", operator.xor: "xor"}
 OPERATORS = (*_BITWISE, operator.lshift, operator.rshift)

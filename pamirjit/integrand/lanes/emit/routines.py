@@ -6,7 +6,15 @@ from typing import Any
 
 from llvmlite import ir
 
-from pamirjit.integrand.lanes.code import DOUBLE, INDEX, INT, Code, Unsupported, is_vector, splat
+from pamirjit.integrand.lanes.emit.code import (
+    DOUBLE,
+    INDEX,
+    INT,
+    Code,
+    Unsupported,
+    is_vector,
+    splat,
+)
 from pamirjit.integrand.maths import double
 
 Parts = tuple[ir.Value, ...]

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.integrand.lanes import scalars
-from pamirjit.integrand.lanes.arrays import elementwise
-from pamirjit.integrand.lanes.code import Code, Unsupported
-from pamirjit.integrand.lanes.conditions import require, truth
-from pamirjit.integrand.lanes.numbers import (
+from pamirjit.integrand.lanes.array.arrays import elementwise
+from pamirjit.integrand.lanes.emit.code import Code, Unsupported
+from pamirjit.integrand.lanes.numeric import scalars
+from pamirjit.integrand.lanes.numeric.conditions import require, truth
+from pamirjit.integrand.lanes.numeric.numbers import (
     Complex,
     Int,
     Mask,
@@ -23,7 +23,7 @@ from pamirjit.integrand.lanes.numbers import (
     convert,
     select,
 )
-from pamirjit.integrand.lanes.powers import power
+from pamirjit.integrand.lanes.numeric.powers import power
 
 # NumPy's + and * keep booleans boolean.
 _ON_MASKS = {operator.add: operator.or_, operator.mul: operator.and_}

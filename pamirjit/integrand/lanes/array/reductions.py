@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.integrand.lanes import scalars, ufuncs
-from pamirjit.integrand.lanes.arrays import (
+from pamirjit.integrand.lanes.array import ufuncs
+from pamirjit.integrand.lanes.array.arrays import (
     Array,
     Index,
     allocate,
@@ -16,10 +16,11 @@ from pamirjit.integrand.lanes.arrays import (
     elementwise,
     require_same,
 )
-from pamirjit.integrand.lanes.code import INT, Code, Unsupported
-from pamirjit.integrand.lanes.conditions import require, truth
-from pamirjit.integrand.lanes.loops import fold, fold_indices, is_short
-from pamirjit.integrand.lanes.numbers import (
+from pamirjit.integrand.lanes.emit.code import INT, Code, Unsupported
+from pamirjit.integrand.lanes.numeric import scalars
+from pamirjit.integrand.lanes.numeric.conditions import require, truth
+from pamirjit.integrand.lanes.numeric.loops import fold, fold_indices, is_short
+from pamirjit.integrand.lanes.numeric.numbers import (
     Complex,
     Int,
     Mask,
@@ -29,7 +30,7 @@ from pamirjit.integrand.lanes.numbers import (
     kind_of,
     pinned,
 )
-from pamirjit.integrand.lanes.powers import power
+from pamirjit.integrand.lanes.numeric.powers import power
 
 
 def accumulate(step: Callable[..., Any], array: Array, start: Any) -> Any:

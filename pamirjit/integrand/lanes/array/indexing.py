@@ -4,8 +4,7 @@ import operator
 from dataclasses import replace
 from typing import Any
 
-from pamirjit.integrand.lanes import integers, scalars
-from pamirjit.integrand.lanes.arrays import (
+from pamirjit.integrand.lanes.array.arrays import (
     Array,
     Items,
     as_array,
@@ -14,9 +13,15 @@ from pamirjit.integrand.lanes.arrays import (
     require_same,
     subarray,
 )
-from pamirjit.integrand.lanes.code import Code, ReadOnly, Unsupported
-from pamirjit.integrand.lanes.conditions import preferably_known, require, truth, uniform_int
-from pamirjit.integrand.lanes.numbers import (
+from pamirjit.integrand.lanes.emit.code import Code, ReadOnly, Unsupported
+from pamirjit.integrand.lanes.numeric import integers, scalars
+from pamirjit.integrand.lanes.numeric.conditions import (
+    preferably_known,
+    require,
+    truth,
+    uniform_int,
+)
+from pamirjit.integrand.lanes.numeric.numbers import (
     Int,
     Mask,
     class_of,

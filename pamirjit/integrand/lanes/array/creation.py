@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from pamirjit.integrand.lanes import scalars, sequences
-from pamirjit.integrand.lanes.arrays import (
+from pamirjit.integrand.lanes.array import sequences
+from pamirjit.integrand.lanes.array.arrays import (
     Array,
     allocate,
     as_array,
@@ -17,10 +17,11 @@ from pamirjit.integrand.lanes.arrays import (
     elementwise,
     widest,
 )
-from pamirjit.integrand.lanes.code import Code, Unsupported
-from pamirjit.integrand.lanes.conditions import require, uniform_int
-from pamirjit.integrand.lanes.indexing import assign, cast, get_item
-from pamirjit.integrand.lanes.numbers import (
+from pamirjit.integrand.lanes.array.indexing import assign, cast, get_item
+from pamirjit.integrand.lanes.emit.code import Code, Unsupported
+from pamirjit.integrand.lanes.numeric import scalars
+from pamirjit.integrand.lanes.numeric.conditions import require, uniform_int
+from pamirjit.integrand.lanes.numeric.numbers import (
     Complex,
     Int,
     Kind,

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numba import literal_unroll, prange
 
-from pamirjit.integrand.lanes import scalars
-from pamirjit.integrand.lanes.arrays import Array, Items, as_array, elementwise, require_same
-from pamirjit.integrand.lanes.code import Code, Unsupported
-from pamirjit.integrand.lanes.conditions import require, truth, uniform_int
-from pamirjit.integrand.lanes.indexing import count_steps, item_at
-from pamirjit.integrand.lanes.numbers import compare, described, is_number, pinned
-from pamirjit.integrand.lanes.reductions import accumulate
+from pamirjit.integrand.lanes.array.arrays import Array, Items, as_array, elementwise, require_same
+from pamirjit.integrand.lanes.array.indexing import count_steps, item_at
+from pamirjit.integrand.lanes.array.reductions import accumulate
+from pamirjit.integrand.lanes.emit.code import Code, Unsupported
+from pamirjit.integrand.lanes.numeric import scalars
+from pamirjit.integrand.lanes.numeric.conditions import require, truth, uniform_int
+from pamirjit.integrand.lanes.numeric.numbers import compare, described, is_number, pinned
 
 Step = Callable[[Code, Any, Any], Any]
 

@@ -23,9 +23,9 @@ from numba.core.registry import CPUDispatcher
 from numba.np.ufunc.dufunc import DUFunc
 from numba.typed import List
 
-from pamirjit.integrand.frozen import declared_signatures, frozen_code, is_current
-from pamirjit.integrand.guards import Trail
-from pamirjit.integrand.references import Attributes, is_library, outer_names
+from pamirjit.integrand.captured.frozen import declared_signatures, frozen_code, is_current
+from pamirjit.integrand.captured.guards import Trail
+from pamirjit.integrand.captured.references import Attributes, is_library, outer_names
 
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 _INCIDENTAL = ("NOP", "EXTENDED_ARG", "PUSH_NULL", "COPY_FREE_VARS")

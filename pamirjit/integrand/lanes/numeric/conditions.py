@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pamirjit.integrand.lanes.code import Code
-from pamirjit.integrand.lanes.numbers import Int, Mask, compare, convert, pinned
+from pamirjit.integrand.lanes.emit.code import Code
+from pamirjit.integrand.lanes.numeric.numbers import Int, Mask, compare, convert, pinned
 
 
 def preferably_known(value: Any) -> Any:

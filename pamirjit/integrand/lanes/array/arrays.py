@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from pamirjit.integrand.lanes.code import BIT, BYTE, INT, POINTER, Code, Unsupported, type_like
-from pamirjit.integrand.lanes.conditions import require
-from pamirjit.integrand.lanes.loops import fold_indices
-from pamirjit.integrand.lanes.numbers import (
+from pamirjit.integrand.lanes.emit.code import BIT, BYTE, INT, POINTER, Code, Unsupported, type_like
+from pamirjit.integrand.lanes.numeric.conditions import require
+from pamirjit.integrand.lanes.numeric.loops import fold_indices
+from pamirjit.integrand.lanes.numeric.numbers import (
     TOWER,
     Int,
     Kind,

@@ -8,12 +8,12 @@ from typing import Any
 
 from numba.core import types
 
-from pamirjit.integrand.frozen import declared_signatures, is_current
-from pamirjit.integrand.lanes.arrays import Array
-from pamirjit.integrand.lanes.captures import Captures, Outer
-from pamirjit.integrand.lanes.code import Code, Unsupported
-from pamirjit.integrand.lanes.creation import class_named
-from pamirjit.integrand.lanes.numbers import convert
+from pamirjit.integrand.captured.frozen import declared_signatures, is_current
+from pamirjit.integrand.lanes.array.arrays import Array
+from pamirjit.integrand.lanes.array.creation import class_named
+from pamirjit.integrand.lanes.emit.code import Code, Unsupported
+from pamirjit.integrand.lanes.numeric.numbers import convert
+from pamirjit.integrand.lanes.tracing.captures import Captures, Outer
 
 
 @dataclass(eq=False)

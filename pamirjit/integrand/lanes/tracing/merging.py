@@ -7,9 +7,17 @@ from typing import Any
 from llvmlite import ir
 
 from pamirjit.integrand.arguments import remade
-from pamirjit.integrand.lanes.arrays import Array, Memory
-from pamirjit.integrand.lanes.code import POINTER, Code, Unsupported
-from pamirjit.integrand.lanes.numbers import Int, Kind, Mask, is_number, kind_of, pinned, select
+from pamirjit.integrand.lanes.array.arrays import Array, Memory
+from pamirjit.integrand.lanes.emit.code import POINTER, Code, Unsupported
+from pamirjit.integrand.lanes.numeric.numbers import (
+    Int,
+    Kind,
+    Mask,
+    is_number,
+    kind_of,
+    pinned,
+    select,
+)
 
 # Makes an LLVM value of this type that is to be the next part of the merged value.
 Supply = Callable[[ir.Type], ir.Value]

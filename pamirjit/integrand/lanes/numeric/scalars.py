@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from pamirjit.integrand.kernel import ADDS_COMPARISONS
-from pamirjit.integrand.lanes import complexes, integers
-from pamirjit.integrand.lanes.code import Code, NeedsInterpreter, Unsupported
-from pamirjit.integrand.lanes.conditions import truth
-from pamirjit.integrand.lanes.numbers import (
+from pamirjit.integrand.lanes.emit.code import Code, NeedsInterpreter, Unsupported
+from pamirjit.integrand.lanes.numeric import complexes, integers
+from pamirjit.integrand.lanes.numeric.conditions import truth
+from pamirjit.integrand.lanes.numeric.numbers import (
     COMPARISONS,
     Complex,
     Int,
@@ -26,7 +26,7 @@ from pamirjit.integrand.lanes.numbers import (
     pinned,
     select,
 )
-from pamirjit.integrand.lanes.powers import power
+from pamirjit.integrand.lanes.numeric.powers import power
 
 _SYMBOLS = {function: symbol for symbol, function in COMPARISONS.items()}
 _ARITHMETIC = (operator.add, operator.sub, operator.mul, operator.truediv)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 
 from pamirjit.integrand.arguments import INT64
-from pamirjit.integrand.lanes import routines
-from pamirjit.integrand.lanes.code import (
+from pamirjit.integrand.lanes.emit import routines
+from pamirjit.integrand.lanes.emit.code import (
     BIT,
     DOUBLE,
     INT,

@@ -12,10 +12,10 @@ from numba.core import callconv, cgutils, types
 from numba.extending import intrinsic, overload
 
 from pamirjit.integrand.arguments import for_numba, type_key
-from pamirjit.integrand.cloning import Cloner
-from pamirjit.integrand.guards import Trail
+from pamirjit.integrand.captured.guards import Trail
 from pamirjit.integrand.hints import explain
 from pamirjit.integrand.interpreted import probe_value
+from pamirjit.integrand.jitted.cloning import Cloner
 from pamirjit.integrand.kernel import (
     CHANGED_SHAPE,
     RETURNED_NONE,

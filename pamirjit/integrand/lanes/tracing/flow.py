@@ -9,13 +9,13 @@ from typing import Any
 from llvmlite import ir as llvm
 from numba.core import ir
 
-from pamirjit.integrand.lanes.arrays import Items
-from pamirjit.integrand.lanes.code import Code, DeadEnd, NeedsInterpreter, Unsupported
-from pamirjit.integrand.lanes.graph import EXIT, Graph
-from pamirjit.integrand.lanes.loops import is_short
-from pamirjit.integrand.lanes.merging import Form, carried, form_of, selected
-from pamirjit.integrand.lanes.numbers import Mask, pinned
-from pamirjit.integrand.lanes.sequences import MAX_WRITTEN_OUT
+from pamirjit.integrand.lanes.array.arrays import Items
+from pamirjit.integrand.lanes.array.sequences import MAX_WRITTEN_OUT
+from pamirjit.integrand.lanes.emit.code import Code, DeadEnd, NeedsInterpreter, Unsupported
+from pamirjit.integrand.lanes.numeric.loops import is_short
+from pamirjit.integrand.lanes.numeric.numbers import Mask, pinned
+from pamirjit.integrand.lanes.tracing.graph import EXIT, Graph
+from pamirjit.integrand.lanes.tracing.merging import Form, carried, form_of, selected
 
 # Variables by name, and the contents of each mutable object under the object itself.
 Values = dict[Any, Any]

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from pamirjit.integrand.lanes import complexes, integers
-from pamirjit.integrand.lanes.code import DOUBLE, INT, Code
-from pamirjit.integrand.lanes.conditions import uniform_int
-from pamirjit.integrand.lanes.loops import either, fold
-from pamirjit.integrand.lanes.numbers import (
+from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, Code
+from pamirjit.integrand.lanes.numeric import complexes, integers
+from pamirjit.integrand.lanes.numeric.conditions import uniform_int
+from pamirjit.integrand.lanes.numeric.loops import either, fold
+from pamirjit.integrand.lanes.numeric.numbers import (
     Complex,
     Int,
     Mask,

@@ -1,0 +1,1 @@
+"""Integrands that Numba compiles as they stand."""

@@ -1,0 +1,1 @@
+"""LLVM code under construction, and its way to machine code."""

@@ -1,0 +1,1 @@
+"""Single numbers on lanes, and the operators and functions that act on them."""
