@@ -32,11 +32,12 @@ _INCIDENTAL = ("NOP", "EXTENDED_ARG", "PUSH_NULL", "COPY_FREE_VARS")
 _PICKLE_PROTOCOL = 4
 
 
-def digest(value: Any) -> str:
+def digest(value: Any, version: int = 2) -> str:
+    """`version` is the format of the checkpoint that is to be matched."""
     return _Digester().digest(value, {}).hex()
 
 
-def source_digest(value: Any) -> str:
+def source_digest(value: Any, version: int = 2) -> str:
     """A digest that holds across versions of Python, where the functions' source can be found."""
     return _SourceDigester().digest(value, {}).hex()
 
