@@ -2,29 +2,28 @@
 
 import ctypes
 import gc
-import re
+import inspect
+import pickle
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property, partial
-from pathlib import Path
-from pickle import UnpicklingError
-from typing import Any, TypeVar, cast, get_type_hints
-from zlib import crc32
+from typing import Any, TypeVar, get_type_hints
 
 import numba
 from llvmlite import binding as llvm
-from numba import cfunc, types
+from numba import types
 from numba.core import compiler
-from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin
 
+from pamirjit.native.cache import fetch
+from pamirjit.native.dependencies import digest
 from pamirjit.native.structs import numba_type, type_as
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_COMPILED = re.compile(rb"\n@(kernel|step|struct|primitive|lower_builtin)")
 # Numba makes this on first use, taking its own lock and then the compiler's. Were that left to a
 # thread while another held the compiler's and wanted this, the two would wait for ever.
 _TARGET = cpu_target.target_context
@@ -156,6 +155,9 @@ class _Typing:
         return getattr(cpu_target.typing_context, name)
 
     def resolve_function_type(self, function: Any, args: Any, keywords: Any) -> Any:
+        if isinstance(function, types.NamedTupleClass):
+            kind = numba_type(function.instance_class)
+            return kind(*kind).replace(pysig=inspect.signature(function.instance_class))
         key = function, *args, *dict(keywords).items()
         if key not in self._known:
             context = cpu_target.typing_context
@@ -166,11 +168,16 @@ class _Typing:
 _TYPING = _Typing()
 
 
-@cache
-def _compile(function: Callable[..., Any]) -> Any:
+def _flags() -> Any:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.error_model = "numpy"
+    return flags
+
+
+@cache
+def _compile(function: Callable[..., Any]) -> Any:
+    flags = _flags()
     sig, library = _signature(function), _Fragment(_TARGET.codegen(), function.__qualname__)
     pipeline = _Pipeline(_TYPING, _TARGET, library, sig.args, sig.return_type, flags, {})
     return pipeline.compile_extra(function)
@@ -188,42 +195,24 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _source_stamp() -> int:
-    package = Path(__file__).parent.parent
-    files = sorted(p for part in ("native", "engine") for p in (package / part).rglob("*.py"))
-    sources = map(Path.read_bytes, files)
-    return crc32(b"".join(text for text in sources if _COMPILED.search(text)))
-
-
-_STAMP = _source_stamp()
-
-
-def _cache_name(function: Callable[..., int]) -> str:
-    """A name for a step's files, which differs with any kernel, the processor and Numba.
-
-    Numba notices changes to a step's own file only. It also numbers the files of one name, and
-    writes their index first, so a race or a full disk can leave it pointing at other code.
-    """
-    target = numba.__version__, _TARGET.codegen().magic_tuple()
-    return f"{function.__name__}_{crc32(repr(target).encode(), _STAMP):08x}"
-
-
-def _build(function: Callable[..., int], on_disk: bool) -> Any:
-    make = cfunc(_signature(function), cache=on_disk, error_model="numpy", no_rewrites=True)
-    try:
-        return make(function)
-    except (EOFError, UnpicklingError):  # a file that a crash cut short
-        FunctionCache(function).flush()
-        return make(function)
+def _build(function: Callable[..., int], name: str) -> bytes:
+    function.__qualname__ = name  # Its symbols must differ from those of any other step.
+    flags, sig = _flags(), _signature(function)
+    flags.no_cfunc_wrapper = False
+    pipeline = _Pipeline(_TYPING, _TARGET, None, sig.args, sig.return_type, flags, {})
+    compiled = pipeline.compile_extra(function)
+    code = compiled.library.serialize_using_object_code()
+    return pickle.dumps((code, compiled.fndesc.llvm_cfunc_wrapper_name))
 
 
 @cache
-def _load(function: Callable[..., int]) -> Any:
-    function.__qualname__ = _cache_name(function)
-    try:
-        return _build(function, on_disk=True)
-    except (RuntimeError, OSError):  # no writable cache directory, or a full one
-        return _build(function, on_disk=False)
+def _load(function: Callable[..., int]) -> tuple[int, Any]:
+    _TARGET.refresh()
+    target = sys.version, numba.__version__, _TARGET.codegen().magic_tuple()
+    name = f"{function.__name__}_{digest(function, target)}"
+    code, symbol = pickle.loads(fetch(name, partial(_build, function, name)))
+    library = _TARGET.codegen().unserialize_library(code)
+    return library.get_pointer_to_function(symbol), library
 
 
 class Step:
@@ -240,7 +229,7 @@ class Step:
     def address(self) -> int:
         # From Python 3.12 on, several threads can be here at once.
         with global_compiler_lock, _collector_paused():
-            return cast(int, _load(self._function).address)
+            return _load(self._function)[0]
 
     @cached_property
     def call(self) -> Callable[..., int]:

@@ -56,6 +56,19 @@ def fetch_add(counter: Ints, amount: int) -> int:
     raise NotImplementedError
 
 
+def _emit_exchange(builder: Any, word: Any, expected: Any, new: Any) -> Any:
+    return builder.extract_value(builder.cmpxchg(word, expected, new, "seq_cst", "seq_cst"), 0)
+
+
+@primitive(_emit_exchange)
+def compare_and_swap(word: Ints, expected: int, new: int) -> int:
+    """Set `word[0]` to `new` atomically if it is `expected`, and return its old value.
+
+    No read or write of this thread moves across it.
+    """
+    raise NotImplementedError
+
+
 @primitive(lambda builder, pointer: builder.ptrtoint(pointer, _WORD))
 def address_of(pointer: Floats) -> int:
     raise NotImplementedError

@@ -137,6 +137,9 @@ def numba_type(hint: Any) -> Any:
         return _array_type(numba_type(mark.item), mark.ndim) if isinstance(mark, Array) else mark
     if getattr(hint, "__origin__", None) is tuple:
         return types.Tuple([numba_type(part) for part in hint.__args__])
+    if issubclass(hint, tuple):
+        parts = get_type_hints(hint, include_extras=True).values()
+        return types.NamedTuple([numba_type(part) for part in parts], hint)
     scalars = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
     return scalars.get(hint) or StructType(hint.__name__)
 

@@ -4,62 +4,88 @@ import errno
 import os
 import runpy
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
-from numba import config
-from numba.core.caching import IndexDataCacheFile
 
 from pamirjit.native import jit
 
+SOURCE = """
+import math
+from pamirjit.native.jit import kernel, step
+
+FACTOR, UNUSED = 2, 0
+
+@kernel
+def half() -> int:
+    return 3 * FACTOR
+
+@step
+def answer() -> int:
+    return half() + 1
+"""
+
 
 @pytest.fixture
-def release(tmp_path, monkeypatch):
-    """Install a release whose only step returns `number`. Gives a function that loads the step."""
-    monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path / "cache"))
-    source = tmp_path / "steps.py"
+def load(tmp_path, monkeypatch):
+    """Load a step afresh, from a source in which `old` has been replaced by `new`."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
 
-    def install(number):
-        source.write_text(f"def answer() -> int:\n    return {number}\n")
-        os.utime(source, (number, number))
-        monkeypatch.setattr(jit, "_STAMP", number)
-        return lambda: jit.step(runpy.run_path(str(source), run_name=__name__)["answer"])
+    def edited(old="", new=""):
+        source = tmp_path / f"steps{len(list(tmp_path.iterdir()))}.py"
+        source.write_text(SOURCE.replace(old, new))
+        return runpy.run_path(str(source), run_name=__name__)["answer"]
 
-    return install
+    return edited
 
 
-def full_disk(*_):
-    raise OSError(errno.ENOSPC, "No space left on device")
+@pytest.fixture
+def built(monkeypatch):
+    build, calls = jit._build, []
+    monkeypatch.setattr(jit, "_build", lambda *args: calls.append(args) or build(*args))
+    return calls
 
 
-def test_a_full_disk_after_an_upgrade_never_brings_back_old_code(release, monkeypatch):
-    assert release(1)().call() == 1
-    load = release(2)
+@pytest.mark.parametrize(
+    ("old", "new", "value"), [("2, 0", "5, 0", 16), ("3 *", "4 *", 9), ("+ 1", "- 1", 5)]
+)
+def test_a_change_to_what_a_step_reaches_is_noticed(load, old, new, value):
+    assert load().call() == 7
+    assert load(old, new).call() == value
+
+
+@pytest.mark.parametrize(("old", "new"), [("2, 0", "2, 1"), ("@kernel", "# Why.\n@kernel")])
+def test_other_changes_compile_nothing(load, built, old, new):
+    assert load().call() == load(old, new).call() == 7
+    assert len(built) == 1
+
+
+def test_a_full_disk_does_no_harm(load, monkeypatch):
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, "_save_data", full_disk)
-        assert load().call() == 2
-    assert load().call() == 2
+        patch.setattr(Path, "write_bytes", full_disk)
+        assert load().call() == 7
+    assert load().call() == 7
 
 
-@pytest.mark.parametrize("size", [0, 40])
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
-def test_a_file_cut_short_is_replaced(release, tmp_path, pattern, size):
-    load = release(1)
+@pytest.mark.parametrize("size", [0, 4, 40])
+def test_a_file_cut_short_is_replaced(load, tmp_path, size):
     load().call()
-    (file,) = tmp_path.rglob(pattern)
+    (file,) = (path for path in tmp_path.rglob("answer*") if path.stat().st_size)
     os.truncate(file, size)
-    assert load().call() == 1
+    assert load().call() == 7
     assert file.stat().st_size > size
-    assert load().call() == 1
 
 
-def test_a_step_needs_no_place_to_write(release, monkeypatch):
-    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
-    assert release(1)().call() == 1
+def test_a_step_needs_no_place_to_write(load, tmp_path):
+    (tmp_path / "cache").write_text("not a folder")
+    assert load().call() == 7
 
 
-def test_threads_that_arrive_together_compile_a_step_once(release, monkeypatch):
-    step, build, built = release(1)(), jit._build, []
-    monkeypatch.setattr(jit, "_build", lambda *a, **k: built.append(a) or build(*a, **k))
+def test_threads_that_arrive_together_compile_a_step_once(load, built):
+    step = load()
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(lambda _: step.call(), range(4))) == {1}
+        assert set(pool.map(lambda _: step.call(), range(4))) == {7}
     assert len(built) == 1

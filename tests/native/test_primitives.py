@@ -3,13 +3,14 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pamirjit.native import machine, vectors
-from pamirjit.native.jit import step
+from pamirjit.native.jit import kernel, step
 from pamirjit.native.structs import Floats, Floats2, Ints, Struct, struct
 from pamirjit.native.vectors import WIDTH, load, store
 
@@ -99,3 +100,42 @@ def test_steps_call_each_other_and_count_atomically_across_threads():
     with ThreadPoolExecutor(4) as pool:
         counts = list(pool.map(lambda times: call(job, address, times), [500_000] * 4))
     assert job.counter[0] == sum(counts) == 2_000_000
+
+
+@step
+def swap(job: Operands, expected: int, new: int) -> int:
+    return machine.compare_and_swap(job.counter, expected, new)
+
+
+def test_a_word_is_swapped_only_if_it_is_as_expected():
+    job = operands([])
+    assert [swap.call(job, *pair) for pair in [(1, 5), (0, 7), (0, 9), (7, 2)]] == [0, 0, 7, 7]
+    assert job.counter[0] == 2
+
+
+class Finding(NamedTuple):
+    size: float
+    axis: int
+    point: Floats
+    kind: int = 3
+
+
+@kernel
+def greater(a: Finding, b: Finding) -> Finding:
+    return a if a.size > b.size else Finding(b.size + 1, point=b.point, axis=b[1])
+
+
+@step
+def choose(job: Operands) -> int:
+    best = Finding(0, -1, job.x, 0)
+    for i in range(3):
+        best = greater(best, Finding(job.x[i], i, job.x + i))
+    size, axis, point, _ = best
+    job.out[0][0], job.out[0][1], job.out[0][2] = size, axis, point[0]
+    return best.kind
+
+
+def test_named_tuples_are_passed_by_value():
+    job = operands([2, 8, 4])
+    assert choose.call(job) == 3
+    assert job.out[0, :3].tolist() == [9, 1, 8]
