@@ -2,7 +2,7 @@
 
 from pamirjit.integrand.arguments import FloatRows, as_args, as_rows
 from pamirjit.integrand.interpreted import InterpretedWarning
-from pamirjit.integrand.kernel import Integrand
+from pamirjit.integrand.kernel import Integrand, Surfaces, Switch
 from pamirjit.integrand.limits import iterated_point, iterated_unit
 from pamirjit.integrand.preparation import prepare
 
@@ -10,6 +10,8 @@ __all__ = [
     "FloatRows",
     "Integrand",
     "InterpretedWarning",
+    "Surfaces",
+    "Switch",
     "as_args",
     "as_rows",
     "iterated_point",

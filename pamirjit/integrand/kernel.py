@@ -7,6 +7,8 @@ gets 0, or 1 if the function raised.
 import ctypes
 import math
 from collections.abc import Callable, Sequence
+from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -76,6 +78,14 @@ class Integrand:
         """The number of real components in a value."""
         return math.prod(self.shape) * (2 if self.is_complex else 1)
 
+    def knots(self, row: int) -> dict[int, np.ndarray]:
+        """For an axis of the engine's coordinates, the sorted places where a table has a knot."""
+        return {}
+
+    def surfaces(self) -> "Surfaces | None":
+        """The switching functions, or None if none is known."""
+        return None
+
     def blank(self) -> "Integrand | None":
         """This, emptied of the user's objects, if `refill` can then take another call's."""
         return None
@@ -98,6 +108,46 @@ class Integrand:
         words = RequestWords(*addresses, count, stride, stride, self.args_address, row)
         failed = Evaluate(self.address)(ctypes.addressof(words))
         return None if failed else values[: self.components, :count].T
+
+
+class Switch(IntEnum):
+    """What the integrand may do where a switching function g is zero. It is only a hint."""
+
+    JUMP = 0
+    KINK = 1
+    SINGULAR = 2  # A power or a logarithm of |g|.
+    RIDGE = 3  # A peak or a smooth step. g is scaled so that it lies within about |g| < 1.
+    POINT = 4  # Singular only where others of this kind vanish too, as a norm is.
+
+
+class Surfaces:
+    """Smooth functions g, on whose zeros an integrand may fail to be smooth.
+
+    `kernel` gives them as its `count` real components, for the integrand's own points and rows. It
+    may have to be compiled, so it is made on first use. A g is NaN where it has no value. For each
+    g, `axes` lists the coordinates on which it may depend.
+    """
+
+    def __init__(
+        self,
+        kinds: Sequence[Switch],
+        axes: Sequence[tuple[int, ...]],
+        make_kernel: Callable[[], Integrand],
+    ) -> None:
+        self.count, self.kinds, self.axes = len(kinds), tuple(kinds), tuple(axes)
+        self._make_kernel = make_kernel
+
+    @cached_property
+    def kernel(self) -> Integrand:
+        return self._make_kernel()
+
+    @property
+    def address(self) -> int:
+        return self.kernel.address
+
+    @property
+    def args_address(self) -> int:
+        return self.kernel.args_address
 
 
 def slowest(integrands: Sequence[Integrand]) -> str:

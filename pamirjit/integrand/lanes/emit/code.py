@@ -5,10 +5,12 @@ is always uniform: where lanes disagree, the driver starts again with those that
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, NoReturn
 
 from llvmlite import ir
+
+from pamirjit.integrand.kernel import Switch
 
 BIT, BYTE, INDEX, INT = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 DOUBLE = ir.DoubleType()
@@ -133,6 +135,13 @@ class Code:
             yield
         finally:
             vars(self).update(before)
+
+    def internal(self) -> AbstractContextManager[None]:
+        """Encloses our own formula, whose comparisons and divisions are not the user's edges."""
+        return nullcontext()
+
+    def switches_at(self, kind: Switch, g: Callable[[], Any]) -> None:
+        """Declare an edge of such a formula. `g` is called only when edges are being read."""
 
     def checkpoint(self) -> Callable[[], None]:
         """A function that takes back all that is emitted from now on."""
