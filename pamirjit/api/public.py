@@ -3,11 +3,11 @@
 from pamirjit import rules
 from pamirjit.api.comparison import CrossCheck
 from pamirjit.api.cross_check import cross_check
-from pamirjit.api.cubature import cubature
 from pamirjit.api.integrate import integrate
 from pamirjit.api.many import integrate_many
 from pamirjit.api.pamir import pamir
 from pamirjit.api.result import IntegrationWarning, Level, Result
+from pamirjit.api.scipy.cubature import cubature
 from pamirjit.domains import Box, Iterated, KuhnTiling, Mesh, Regions, Simplex
 from pamirjit.engine.archive import CheckpointError
 from pamirjit.integrand import InterpretedWarning
