@@ -33,6 +33,8 @@ from pamirjit.integrand.lanes.array.indexing import item_at
 from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, POINTER, Code, Unsupported
 from pamirjit.integrand.lanes.library import Method
 from pamirjit.integrand.lanes.numeric.numbers import Complex, Int, Kind, Pin, Real, compare, split
+from pamirjit.integrand.lanes.tracing.knots import Knots
+from pamirjit.integrand.lanes.tracing.origins import Origin, Origins, Outer
 
 # A longer list or tuple of numbers travels as an array, whatever its length.
 _MAX_SEPARATE = 32
@@ -41,14 +43,6 @@ _DATA, _DIMENSIONS, _STRIDES = (object.__basicsize__ + WORD * word for word in (
 _FLOATS, _INTEGERS = (float, np.float64), (int, np.int64)
 _NumpyFunction: Any = type(np.sum)
 _EXACT = (Fraction, Decimal)
-
-
-@dataclass(eq=False)
-class Outer:
-    """An object that exists only at compile time, such as a function or a module."""
-
-    seen: Seen
-    steady: bool  # False for what comes from `args`, whose values must not be compiled in.
 
 
 @dataclass
@@ -66,17 +60,34 @@ class Captures:
         self._fields = [("q", "0")]
         self._arrays: list[str] = []
         self._loaded: dict[str, Any] = {}
+        self._tables: list[tuple[Origin, Origin]] = []
+        self.origins = Origins(trail)
+        # Whether rows that differ only in floats have records that differ only in those floats.
+        self.takes_floats = True
+
+    def note_point(self, x: Array) -> None:
+        self.origins.note(x, Origin(varies=True))
+
+    def note_table(self, argument: Origin | None, knots: Origin | None) -> None:
+        if argument is not None and knots is not None and argument.varies and not knots.varies:
+            self._tables.append((argument, knots))
+            self.takes_floats &= argument.steady and knots.steady
+
+    def knots(self) -> Knots | None:
+        """A function of the objects that `check` gives beside the record; None without tables."""
+        return Knots(self._dim, self._tables) if self._tables else None
 
     @property
     def record_size(self) -> int:
         return WORD * len(self._fields)
 
     def check(self) -> Check:
-        """A function of (f, args) that gives the record and the arrays to which it points."""
+        """A function of (f, args) that gives the record, and the objects to hold meanwhile."""
         pack = struct.Struct("".join(letter for letter, _ in self._fields)).pack
         fields = ", ".join(expression for _, expression in self._fields)
-        arrays = "".join(f"{name}, " for name in self._arrays)
-        return self._trail.finish(f"{self._trail.constant(pack)}({fields}), ({arrays})")
+        inputs = [seen.name for seen in Knots.inputs(self._tables)]
+        held = "".join(f"{name}, " for name in inputs + self._arrays)
+        return self._trail.finish(f"{self._trail.constant(pack)}({fields}), ({held})")
 
     def word_of(self, seen: Seen) -> int | None:
         """The word of the record that holds this object, if it is a float."""

@@ -21,11 +21,12 @@ from pamirjit.integrand.lanes.array.sequences import Step, Stream
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
 from pamirjit.integrand.lanes.library import Method
 from pamirjit.integrand.lanes.numeric.numbers import Real, compare, constant, pinned
-from pamirjit.integrand.lanes.tracing.captures import Captures, Getter, Outer
+from pamirjit.integrand.lanes.tracing.captures import Captures, Getter
 from pamirjit.integrand.lanes.tracing.flow import RESULT, Cursor, Flow, Upcoming
 from pamirjit.integrand.lanes.tracing.functions import Function, local_function, outer_function
 from pamirjit.integrand.lanes.tracing.graph import UNRESOLVED, graph_of
 from pamirjit.integrand.lanes.tracing.lists import Lists, LocalList
+from pamirjit.integrand.lanes.tracing.origins import Outer
 
 _MAX_DEPTH = 24
 _EQUALITIES = (operator.eq, operator.ne, operator.is_, operator.is_not, operator.contains)

@@ -13,7 +13,8 @@ from pamirjit.integrand.lanes.array.arrays import Array
 from pamirjit.integrand.lanes.array.creation import class_named
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
 from pamirjit.integrand.lanes.numeric.numbers import convert
-from pamirjit.integrand.lanes.tracing.captures import Captures, Outer
+from pamirjit.integrand.lanes.tracing.captures import Captures
+from pamirjit.integrand.lanes.tracing.origins import Outer
 
 
 @dataclass(eq=False)
