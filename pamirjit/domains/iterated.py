@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .base import Shape, generic_fractions
+from .base import Shape
+from .mapped import Mapped
 from .numbers import exact_array
 
 Limit = float | Fraction | Callable[..., float]
 
 
-class Iterated(Shape):
+class Iterated(Mapped):
     """The domain of an iterated integral.
 
     Parameters
@@ -39,9 +40,9 @@ class Iterated(Shape):
             raise ValueError(f"limits must hold at least one (lower, upper) pair, not {limits!r}")
         self.__dict__.update(limits=pairs, dim=len(pairs), space=len(pairs))
 
-    def interior_point(self) -> np.ndarray:
-        """A generic point, as the fraction of the way between each pair of limits."""
-        return generic_fractions(self.dim)
+    @property
+    def functions(self) -> Any:
+        return self.limits
 
     def _content(self) -> tuple[Any, ...]:
         return tuple(_content(limit) for pair in self.limits for limit in pair)

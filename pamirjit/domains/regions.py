@@ -6,12 +6,12 @@ import numpy as np
 
 from .base import Shape, frozen
 from .box import Box, between
-from .iterated import Iterated
+from .mapped import Mapped
 from .numbers import as_array, exact_array, high_words, index_array
 from .simplex import Mesh, Simplex, Simplicial
 from .tiling import KuhnTiling
 
-Original = Box | Simplex | KuhnTiling | Mesh | Iterated
+Original = Box | Simplex | KuhnTiling | Mesh | Mapped
 
 
 class Regions(Shape):
@@ -22,11 +22,12 @@ class Regions(Shape):
 
     Attributes
     ----------
-    domain : Box, Simplex, KuhnTiling, Mesh or Iterated
+    domain : Box, Simplex, KuhnTiling, Mesh, Iterated, Ball or Implicit
         The domain that was subdivided.
     boxes : ndarray, shape (n, 2, dim)
-        Lower and upper limits. They are real coordinates in a `Box`, fractions of the way between
-        the limits of an `Iterated`, and `collapsed` coordinates of the region's cell otherwise.
+        Lower and upper limits. They are real coordinates in a `Box` or an `Implicit`, fractions of
+        the way between the limits of an `Iterated`, fractions of the radius and angles of a `Ball`,
+        and `collapsed` coordinates of the region's cell otherwise.
     simplices : ndarray, shape (n, dim + 1, space)
         Vertices in real coordinates or, for a `KuhnTiling`, in ``Simplex.kuhn(dim)``.
     cells : ndarray, shape (n,)
@@ -58,13 +59,14 @@ class Regions(Shape):
     ) -> None:
         if not isinstance(domain, Original):
             raise TypeError(
-                f"domain must be a Box, Simplex, KuhnTiling, Mesh or Iterated, not {domain!r}"
+                "domain must be a Box, Simplex, KuhnTiling, Mesh, Iterated, Ball or Implicit, "
+                f"not {domain!r}"
             )
         if (boxes is None) == (simplices is None):
             raise ValueError("give exactly one of boxes and simplices")
         if boxes is not None:
             boxes = _boxes(domain, boxes)
-        elif isinstance(domain, Box | Iterated):
+        elif isinstance(domain, Box | Mapped):
             raise ValueError(f"the regions of {domain!r} must be boxes, not simplices")
         else:
             simplices = _stack("simplices", simplices, (domain.dim + 1, domain.space))
@@ -88,8 +90,6 @@ class Regions(Shape):
     @property
     def volume(self) -> float:
         """The volume of the original domain."""
-        if isinstance(self.domain, Iterated):
-            raise AttributeError("the volume of an Iterated domain is not known")
         return self.domain.volume
 
     def interior_point(self) -> np.ndarray:
@@ -99,8 +99,8 @@ class Regions(Shape):
     def centres(self) -> np.ndarray:
         """A point in the middle of each region, shape (n, space).
 
-        The coordinates are real ones, except in an `Iterated`. An unbounded region gives a finite
-        point inside it.
+        The coordinates are real ones, except in an `Iterated` or a `Ball`. An unbounded region
+        gives a finite point inside it.
         """
         if self.boxes is None:
             return self._real_simplices().mean(axis=1)
@@ -111,9 +111,10 @@ class Regions(Shape):
 
         The polygons of a `KuhnTiling` fill one of its two tiles.
         """
-        if self.dim != 2 or isinstance(self.domain, Iterated):
+        if self.dim != 2 or (isinstance(self.domain, Mapped) and self.domain.moves_points):
             raise ValueError(
-                f"outlines need a 2-D Box, Simplex, KuhnTiling or Mesh, not {self.domain!r}"
+                "outlines need a 2-D Box, Simplex, KuhnTiling, Mesh or Implicit, "
+                f"not {self.domain!r}"
             )
         if self.boxes is None:
             return self._real_simplices()

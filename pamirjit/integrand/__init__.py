@@ -4,6 +4,7 @@ from pamirjit.integrand.arguments import FloatRows, as_args, as_rows
 from pamirjit.integrand.interpreted import InterpretedWarning
 from pamirjit.integrand.kernel import Integrand, Surfaces, Switch
 from pamirjit.integrand.limits import iterated_point, iterated_unit
+from pamirjit.integrand.mapped import checked_surfaces, prepare_on, to_box, to_domain
 from pamirjit.integrand.preparation import prepare
 
 __all__ = [
@@ -14,7 +15,11 @@ __all__ = [
     "Switch",
     "as_args",
     "as_rows",
+    "checked_surfaces",
     "iterated_point",
     "iterated_unit",
     "prepare",
+    "prepare_on",
+    "to_box",
+    "to_domain",
 ]

@@ -72,6 +72,7 @@ class Integrand:
     shape: tuple[int, ...] = ()
     is_complex: bool = False
     compiled: bool = True
+    may_switch: bool = False  # False if `surfaces` is sure to give None.
 
     @property
     def components(self) -> int:
@@ -125,7 +126,8 @@ class Surfaces:
 
     `kernel` gives them as its `count` real components, for the integrand's own points and rows. It
     may have to be compiled, so it is made on first use. A g is NaN where it has no value. For each
-    g, `axes` lists the coordinates on which it may depend.
+    g, `axes` lists the coordinates on which it may depend, and `hiding` says whether a feature
+    may lie at its zeros that leaves no trace elsewhere, as an island or a thin shell does.
     """
 
     def __init__(
@@ -133,9 +135,15 @@ class Surfaces:
         kinds: Sequence[Switch],
         axes: Sequence[tuple[int, ...]],
         make_kernel: Callable[[], Integrand],
+        hiding: Sequence[bool] | None = None,
     ) -> None:
         self.count, self.kinds, self.axes = len(kinds), tuple(kinds), tuple(axes)
+        self.hiding = (True,) * self.count if hiding is None else tuple(hiding)
         self._make_kernel = make_kernel
+
+    def within(self, lower: Any, upper: Any, row: int) -> list[bool]:
+        """For each g, False if it is sure to mark no edge in this box. It compiles nothing."""
+        return [True] * self.count
 
     @cached_property
     def kernel(self) -> Integrand:

@@ -5,12 +5,17 @@ from typing import Any
 
 from llvmlite import ir
 
-from pamirjit.integrand.kernel import WORD, Request
+from pamirjit.integrand.kernel import WORD, Integrand, Request
 from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, POINTER, Code
 from pamirjit.integrand.lanes.emit.machine import MachineCode, lane_count
 from pamirjit.integrand.lanes.emit.routines import choose_inlining
 from pamirjit.integrand.lanes.numeric.loops import fold
 from pamirjit.integrand.lanes.numeric.numbers import Int, compare, convert
+
+
+def row_step(kernel: Integrand) -> int:
+    """What to multiply a row's number by: a kernel with one row serves all rows with it."""
+    return int(len(kernel.call.rows) > 1)
 
 
 class Relay:

@@ -4,10 +4,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pamirjit.integrand.kernel import CHANGED_SHAPE, WORD, Call, Integrand, slowest
+from pamirjit.integrand.kernel import CHANGED_SHAPE, WORD, Call, Integrand, Surfaces, slowest
 from pamirjit.integrand.lanes.emit.code import DOUBLE
 from pamirjit.integrand.lanes.emit.machine import MachineCode
 from pamirjit.integrand.relay import Relay
+from pamirjit.integrand.switching import read_surfaces
 
 # For each row: its kernel, that kernel's args, its row there, and the number of real rows of
 # values to be made complex.
@@ -23,6 +24,7 @@ class Routed(Integrand):
         self.is_complex = any(part.is_complex for part in parts)
         self.compiled = all(part.compiled for part in parts)
         self.evaluator = slowest(parts)
+        self.may_switch = any(part.may_switch for part in parts)
         self._table = np.empty((len(call.rows), _ENTRY_WORDS), np.int64)
         self._parts = np.empty(len(call.rows), object)
         for part, rows in zip(parts, members, strict=True):
@@ -31,6 +33,13 @@ class Routed(Integrand):
             self._table[rows, 2] = range(len(rows))
             self._parts[rows] = part
         self.address, self.args_address = _ROUTER.address, self._table.ctypes.data
+
+    def knots(self, row: int) -> dict[int, np.ndarray]:
+        part: Integrand = self._parts[row]
+        return part.knots(int(self._table[row, 2]))
+
+    def surfaces(self) -> Surfaces | None:
+        return read_surfaces(self.call, [self.call.f]) if self.may_switch else None
 
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
         part: Integrand = self._parts[row]
