@@ -50,10 +50,12 @@ class LaneKernel:
 
     def _compile(self, call: Call, trail: Trail, writes_to_x: bool) -> None:
         code = Code(lane_count(call.extended), call.extended)
+        code.mutable = writes_to_x
         driver = Driver(code)
         captures = Captures(code, trail, call.dim, driver.record)
         frame = Frame(code, captures)
         x = driver.begin(call.dim, writes_to_x)
+        captures.note_point(x)
         args = [captures.load(item, steady=False) for item in trail.args.items()]
         self.shape: tuple[int, ...] = ()
         self.is_complex = False
@@ -65,13 +67,14 @@ class LaneKernel:
         self.machine_code = MachineCode(code.module)
         self.errors, self.record_size = code.errors, captures.record_size
         self._arg_words: Any = [captures.word_of(item) for item in trail.args.items()]
+        self.takes_floats, self.knots = captures.takes_floats, captures.knots()
         self.check = captures.check()
 
     def bind(self, call: Call, checked: list[Any]) -> Integrand:
         return Lanes(self, call, checked)
 
     def bind_floats(self, call: Call, checked: Any, table: np.ndarray) -> Integrand:
-        """Bind rows of floats, given the first one's check: no float's value is compiled in."""
+        """Bind rows of floats, given the first one's check, if the kernel `takes_floats`."""
         record, arrays = checked
         records = np.tile(np.frombuffer(record), (len(table), 1))
         records[:, self._arg_words] = table
@@ -105,7 +108,14 @@ class Lanes(Integrand):
         self._records = array("q", records)
         self.args_address = self._records.buffer_info()[0]
 
-    def blank(self) -> Integrand:
+    def knots(self, row: int) -> dict[int, np.ndarray]:
+        if self._kernel.knots is None:
+            return {}
+        return self._kernel.knots(self._arrays[row if len(self._arrays) > 1 else 0][1])
+
+    def blank(self) -> Integrand | None:
+        if self._kernel.knots is not None:
+            return None  # Each call must look at the tables afresh.
         self.call, self._arrays = Call(None, (), self.call.dim, None, False, False, True), []
         self._bytes = memoryview(self._records).cast("B")
         return self

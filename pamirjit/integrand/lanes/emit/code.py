@@ -77,6 +77,8 @@ class Code:
         self.copies = 1  # How many times unrolling repeats the code at hand.
         self.statements, self.deadline = 0, _MAX_STATEMENTS
         self.speculating = False
+        # After a `ReadOnly`, whatever may be written to gets memory of its own, at some cost.
+        self.mutable = False
         self.jitted = False  # Whether the code at hand has Numba's semantics or Python's.
 
     def block(self) -> ir.Block:
