@@ -9,81 +9,93 @@ from collections.abc import Iterator
 from functools import cache
 from opcode import opmap
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, get_args
 
 import numpy as np
 
+from pamirjit.native.definitions import definition_of
 from pamirjit.native.structs import Struct
 
 _PLAIN = (bool, int, float, str, type(None))
+_GLOBAL, _CELL, _CACHE, _WIDE = map(
+    opmap.get, ("LOAD_GLOBAL", "LOAD_DEREF", "CACHE", "EXTENDED_ARG")
+)
 _ATTRIBUTES = opmap["LOAD_ATTR"], opmap.get("LOAD_METHOD")
 
 
-def digest(function: Any, *others: object) -> str:
-    text = repr((_compiler_digest(), _describe(function), others))
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+def digest(step: Any, *others: object) -> str:
+    parts, reached = [_compiler(), others], [step]
+    for function in reached:
+        own, callees = _function(function)
+        reached += [callee for callee in dict.fromkeys(callees) if callee not in reached]
+        parts += own, [*map(reached.index, callees)]
+    return _short(parts)
+
+
+def _short(description: Any) -> str:
+    return hashlib.sha256(repr(description).encode()).hexdigest()[:24]
 
 
 @cache
-def _compiler_digest() -> str:
+def _compiler() -> str:
     files = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
+
+
+@cache
+def _function(function: FunctionType) -> tuple[str, list[FunctionType]]:
+    """The digest of a kernel or a primitive, and the others that it names."""
+    code, definition = function.__code__, definition_of(function)
+    if definition and definition.emit:
+        return _short((function.__name__, definition.lines)), []
+    named = [*_named(function)]
+    defaults = function.__defaults__, *(function.__kwdefaults__ or {}).items()
+    outer = _describe((*function.__annotations__.items(), *defaults, *named))
+    own = code.co_name, code.co_code, code.co_names, code.co_varnames, code.co_consts
+    return _short((own, outer)), [value for value in named if definition_of(value)]
+
+
+def _named(function: FunctionType) -> Iterator[Any]:
+    """What a function reads from outside itself, and from the modules among that."""
+    code, argument = function.__code__, 0
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    yield from cells
+    value: Any = None
+    # The `dis` module would add a tenth of a second to every start.
+    for operation, low in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        if operation == _CACHE:
+            continue
+        argument |= low
+        if operation == _GLOBAL:
+            yield (value := function.__globals__.get(code.co_names[argument >> 1]))
+        elif operation == _CELL:
+            value = cells[argument - code.co_nlocals]
+        elif operation in _ATTRIBUTES and isinstance(value, ModuleType | type):
+            name = code.co_names[argument >> (sys.version_info >= (3, 12))]
+            yield (value := getattr(value, name, None))
+        elif operation != _WIDE:
+            value = None
+        argument = argument << 8 if operation == _WIDE else 0
 
 
 def _describe(value: Any) -> Any:
     if isinstance(value, _PLAIN):
         return value
-    if isinstance(value, FunctionType):
-        return _function(value)
+    if isinstance(value, FunctionType | ModuleType):
+        return value.__name__
     if isinstance(value, type):
         return _class(value)
     if isinstance(value, np.ndarray):
-        return value.dtype, value.tolist()
+        return value.tolist()
     if isinstance(value, tuple):
-        return _describe(type(value)), *map(_describe, value)
-    if hasattr(value, "__metadata__"):
-        return _describe(value.__metadata__)
+        return _class(type(value)), *map(_describe, value)
     return _describe(get_args(value)) if get_args(value) else repr(value)
 
 
 @cache
-def _class(cls: type) -> str:
+def _class(cls: Any) -> str:
     fields = cls.hints if issubclass(cls, Struct) else getattr(cls, "__annotations__", {})
+    defaults = getattr(cls, "_field_defaults", {})
     parts = [(name, _describe(hint)) for name, hint in fields.items()]
-    return _short((cls.__name__, parts, getattr(cls, "_field_defaults", None)))
-
-
-@cache
-def _function(function: FunctionType) -> str:
-    code = function.__code__
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    given = *function.__annotations__.values(), function.__defaults__, *cells
-    reached = [_describe(v) for v in _reached(function) if not isinstance(v, ModuleType)]
-    return _short((function.__name__, _instructions(code), _describe(given), reached))
-
-
-def _instructions(code: CodeType) -> Any:
-    constants = [_instructions(c) if isinstance(c, CodeType) else c for c in code.co_consts]
-    return code.co_code, code.co_names, constants
-
-
-def _reached(function: FunctionType) -> Iterator[Any]:
-    """The globals that a function reads, and what it reads of those that are modules."""
-    code, value, argument = function.__code__, None, 0
-    # The `dis` module would add a tenth of a second to every start.
-    for operation, low in zip(code.co_code[::2], code.co_code[1::2], strict=True):
-        argument |= low
-        if operation == opmap["LOAD_GLOBAL"]:
-            value = function.__globals__.get(code.co_names[argument >> 1])
-            yield value
-        elif operation in _ATTRIBUTES and isinstance(value, ModuleType):
-            value = getattr(value, code.co_names[argument >> (sys.version_info >= (3, 12))], None)
-            yield value
-        elif operation not in (opmap["CACHE"], opmap["EXTENDED_ARG"]):
-            value = None
-        argument = argument << 8 if operation == opmap["EXTENDED_ARG"] else 0
-
-
-def _short(description: Any) -> str:
-    return hashlib.sha256(repr(description).encode()).hexdigest()
+    return _short((cls.__name__, parts, defaults))

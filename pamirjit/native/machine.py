@@ -1,15 +1,12 @@
-"""What kernels need of the machine and Numba does not offer."""
+"""What kernels need of the machine and Python does not offer."""
 
 import time
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin
 
-from pamirjit.native.jit import primitive
-from pamirjit.native.structs import Floats, Ints, type_as
+from pamirjit.native.definitions import primitive
+from pamirjit.native.structs import Floats, Ints
 
 _WORD, _DOUBLE = ir.IntType(64), ir.DoubleType()
 
@@ -17,25 +14,29 @@ _WORD, _DOUBLE = ir.IntType(64), ir.DoubleType()
 def call_named(builder: Any, name: str, result: Any, *args: Any) -> Any:
     """Emit a call of an LLVM intrinsic or a C library function."""
     kind = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+    known = builder.module.globals.get(name)
+    return builder.call(known or ir.Function(builder.module, kind, name), args)
 
 
+def scratch(builder: Any, item: Any, count: int = 1) -> Any:
+    """Emit room on the stack, which a loop takes only once."""
+    with builder.goto_entry_block():
+        return builder.alloca(item, count)
+
+
+def _emit_call(builder: Any, address: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(_WORD, [arg.type for arg in args])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), args)
+
+
+@primitive(_emit_call)
 def call(address: int, *args: Any) -> int:
     """Call the step at `address`. The arguments must have exactly the step's types."""
     raise NotImplementedError
 
 
-type_as(call, lambda *args: types.int64(*map(types.unliteral, args)))
-
-
-@lower_builtin(call, types.VarArg(types.Any))
-def _call(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    kind = ir.FunctionType(_WORD, [arg.type for arg in args[1:]])
-    return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
-
-
 def _emit_clock(builder: Any) -> Any:
-    moment = cgutils.alloca_once(builder, _WORD, size=2)
+    moment = scratch(builder, _WORD, 2)
     which = ir.IntType(32)(time.CLOCK_MONOTONIC)
     call_named(builder, "clock_gettime", which.type, which, moment)
     seconds, nanoseconds = (
@@ -69,7 +70,7 @@ def compare_and_swap(word: Ints, expected: int, new: int) -> int:
     raise NotImplementedError
 
 
-@primitive(lambda builder, pointer: builder.ptrtoint(pointer, _WORD))
+@primitive(lambda builder, pointer: builder.ptrtoint(pointer, _WORD), words=0)
 def address_of(pointer: Floats) -> int:
     raise NotImplementedError
 
@@ -111,10 +112,12 @@ def fmin(a: float, b: float) -> float:
 
 
 def _emit_move(builder: Any, target: Any, source: Any, count: Any) -> None:
-    cgutils.raw_memmove(builder, target, source, count, 8, align=8)
+    ends = [builder.bitcast(end, ir.IntType(8).as_pointer()) for end in (target, source)]
+    memmove = builder.module.declare_intrinsic("llvm.memmove", [ends[0].type, ends[1].type, _WORD])
+    builder.call(memmove, [*ends, builder.mul(count, _WORD(8)), ir.IntType(1)(0)])
 
 
-@primitive(_emit_move)
+@primitive(_emit_move, lambda builder, target, source, count: count)
 def move(target: Floats, source: Floats, count: int) -> None:
     """Copy exactly `count` words."""
     raise NotImplementedError

@@ -5,20 +5,18 @@ the last element that matters, so every buffer has padding.
 """
 
 import math
-import operator
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import lower_builtin, models, register_model
 
-from pamirjit.native.jit import kernel, primitive
+from pamirjit.native.definitions import kernel, primitive
 from pamirjit.native.machine import call_named, emit_larger, emit_smaller
-from pamirjit.native.structs import Floats, type_as
+from pamirjit.native.structs import Floats, Lanes
 
 WIDTH = 8
+Vector = Annotated[Any, Lanes(float, WIDTH)]
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
@@ -29,36 +27,6 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
     spare = np.empty(size + WIDTH)
     start = -spare.ctypes.data // 8 % WIDTH
     return spare[start : start + size].reshape(shape)
-
-
-class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("engine_vector")
-
-
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _VectorType) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-_TYPE = _VectorType()
-Vector = Annotated[Any, _TYPE]
-
-
-def _define_operator(functions: tuple[Any, Any], instruction: str) -> None:
-    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*args)
-
-    for function in functions:
-        type_as(function, lambda *args: _TYPE(*args) if args == (_TYPE, _TYPE) else None)
-        lower_builtin(function, _VectorType, _VectorType)(lower)
-
-
-_define_operator((operator.add, operator.iadd), "fadd")
-_define_operator((operator.sub, operator.isub), "fsub")
-_define_operator((operator.mul, operator.imul), "fmul")
-_define_operator((operator.truediv, operator.itruediv), "fdiv")
 
 
 def _pack(builder: Any, lanes: list[Any]) -> Any:
@@ -75,6 +43,10 @@ def _intrinsic(name: str) -> Callable[..., Any]:
 def _emit_gather(builder: Any, source: Any, stride: Any) -> Any:
     offsets = [builder.mul(stride, stride.type(i)) for i in range(WIDTH)]
     return _pack(builder, [builder.load(builder.gep(source, [at])) for at in offsets])
+
+
+def _gathered_words(builder: Any, source: Any, stride: Any) -> Any:
+    return builder.add(builder.mul(stride, stride.type(WIDTH - 1)), stride.type(1))
 
 
 def _emit_store(builder: Any, target: Any, vector: Any) -> None:
@@ -106,17 +78,19 @@ def alternating() -> Vector:
     raise NotImplementedError
 
 
-@primitive(lambda builder, at: builder.load(builder.bitcast(at, _VECTOR.as_pointer()), align=8))
+@primitive(
+    lambda builder, at: builder.load(builder.bitcast(at, _VECTOR.as_pointer()), align=8), WIDTH
+)
 def load(source: Floats) -> Vector:
     raise NotImplementedError
 
 
-@primitive(_emit_gather)
+@primitive(_emit_gather, _gathered_words)
 def gather(source: Floats, stride: int) -> Vector:
     raise NotImplementedError
 
 
-@primitive(_emit_store)
+@primitive(_emit_store, WIDTH)
 def store(target: Floats, vector: Vector) -> None:
     raise NotImplementedError
 

@@ -32,6 +32,7 @@ def load(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
 
     def edited(old="", new=""):
+        monkeypatch.setattr(jit, "_addresses", {})
         source = tmp_path / f"steps{len(list(tmp_path.iterdir()))}.py"
         source.write_text(SOURCE.replace(old, new))
         return runpy.run_path(str(source), run_name=__name__)["answer"]

@@ -5,8 +5,8 @@ import weakref
 
 import numpy as np
 import pytest
-from numba.core.errors import TypingError
 
+from pamirjit.native.compiler import KernelError
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.structs import Floats, Floats2, Floats3, Ints, Struct, struct, words
 
@@ -94,5 +94,5 @@ def test_a_kernel_refuses_the_wrong_struct():
     def confused(sample: Sample) -> int:
         return int(total(sample))
 
-    with pytest.raises(TypingError, match="total"):
+    with pytest.raises(KernelError, match="total"):
         confused.call(Sample())

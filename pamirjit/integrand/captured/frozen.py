@@ -15,11 +15,14 @@ from numba.core import ir
 from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
 
 from pamirjit.integrand.captured.guards import Seen, Trail
 from pamirjit.integrand.captured.references import Attributes, is_library, outer_names
 
+# Numba makes this on first use, taking its own lock and then the compiler's. Were that left to a
+# thread while another held the compiler's and wanted this, the two would wait for ever.
+_TARGET = cpu_target.target_context
 # The symbols of what Numba adds around the code of the user: wrappers and its own library.
 _SUPPORT_CODE = re.compile(r"(?!_ZN)|_ZN7cpython|_ZN5numba")
 _NUMBERS = (int, float, complex, np.generic)
