@@ -12,7 +12,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from pamirjit.integrand.adapter import Adapter, Literal
 from pamirjit.integrand.arguments import in_double
+from pamirjit.integrand.batching.batch import Unbatchable
+from pamirjit.integrand.batching.evaluation import Batching
 from pamirjit.integrand.captured.guards import Trail
 from pamirjit.integrand.hints import explain
 from pamirjit.integrand.kernel import (
@@ -35,26 +38,35 @@ class InterpretedWarning(UserWarning):
 
 
 class Uncompiled:
-    """The decision to interpret a function, which is right whatever changes in it."""
+    """The decision to leave a function to the interpreter, which is right whatever changes in it.
 
-    def __init__(self, reason: str | None, trail: Trail) -> None:
-        self._reason = reason
-        for item in trail.args.items():
-            item.pin_type()  # Rows of other types may give a complex value.
-        self.check = trail.finish()
+    `reason` says why it was not compiled; with None there is no warning.
+    """
 
-    def bind(self, call: Call, checked: list[Any]) -> Integrand:
-        integrand = Interpreted(call)
-        if self._reason is not None and not call.quiet and _is_first_warning(call.f):
+    def __init__(self, reason: str | None, trail: Trail | None) -> None:
+        self.reason = reason
+        # Once a batch has served, the next run does without a trial: its batches are checked too.
+        self.was_batched = False
+        if trail is not None:
+            for item in trail.args.items():
+                item.pin_type()  # Rows of other types may give a complex value.
+            self.check = trail.finish()
+
+    def bind(self, call: Call, checked: list[Any]) -> "Interpreted":
+        return Interpreted(call, self)
+
+    def give_up_batching(self, call: Call, error: Exception) -> None:
+        self.was_batched = False
+        if self.reason is not None and not call.quiet and _is_first_warning(call.f):
+            nor = f", and it cannot be batched: {error}" if type(error) is Unbatchable else ""
             warnings.warn(
                 f"{name_of(call.f)} could not be compiled, so it is interpreted, which is far "
-                f"slower and uses one core. Reason: {self._reason}. For speed, use only what Numba "
-                "supports (math, most of NumPy, jitted functions), or write the function for an "
-                "(n, dim) array of points and pass vectorized=True.",
+                f"slower and uses one core. Reason: {self.reason}{nor}. For speed, use only math, "
+                "NumPy and SciPy, with no side effects, or write the function for an (n, dim) "
+                "array of points and pass vectorized=True.",
                 InterpretedWarning,
                 stacklevel=_user_stack_level(),
             )
-        return integrand
 
 
 _warned: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -83,18 +95,78 @@ class Interpreted(Integrand):
 
     compiled = False
 
-    def __init__(self, call: Call) -> None:
+    def __init__(self, call: Call, kernel: Uncompiled) -> None:
         self.call = call
-        call = call._replace(rows=in_double(list(call.rows)))
-        self.evaluator = "batch" if call.vectorized else "python"
-        self.shape, self.is_complex = probe_value(call)
+        self.responder = responder = Responder(call, kernel)
+        self.shape, self.is_complex = responder.shape, responder.is_complex
         self._failures: Failures = {}
-        respond = partial(_respond, call, self.shape, self.is_complex)
-        self._callback = Evaluate(_Servers(respond, self._failures))
-        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self._callback = Evaluate(_Servers(responder.respond, self._failures))
+        self.address = ctypes.c_void_p.from_buffer(self._callback).value or 0
+
+    @property
+    def evaluator(self) -> str:  # type: ignore[override]
+        """It changes if a later batch takes a path through f that cannot be batched."""
+        return "batch" if self.call.vectorized or self.responder.batching else "python"
 
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
         raise self._failures.get(None) or self._failures[row]
+
+
+class Responder:
+    """Answers requests: by batches for as long as that is right, and else by direct calls."""
+
+    # Called before each request. It may raise to end the run.
+    on_request: Callable[[], None] | None = None
+
+    def __init__(self, call: Call, kernel: Uncompiled) -> None:
+        self._call, self._kernel = call._replace(rows=in_double(list(call.rows))), kernel
+        self.batching: Batching | None = None
+        point = call.probe and call.probe()
+        first = _first_value(self._call, point)
+        self.shape, self.is_complex = first.shape, first.dtype.kind == "c"
+        if not (call.vectorized or point is None or isinstance(call.f, Literal)):
+            self.batching = Batching(call.f)
+            try:
+                if not kernel.was_batched:
+                    self.batching.try_out(point, self._call.rows[0], first)
+                kernel.was_batched = True
+            except Exception as error:
+                self._give_up(error)
+
+    def _give_up(self, error: Exception) -> None:
+        self.batching = None
+        self._kernel.give_up_batching(self._call, error)
+
+    def _values(self, points: np.ndarray, row: int) -> np.ndarray:
+        args = self._call.rows[row]
+        direct = partial(_values, self._call, args=args, shape=self.shape)
+        if self.batching is None:
+            return direct(points)
+        try:
+            return self.batching.values(points, row, args, direct)
+        except Exception as error:
+            refusal = error
+        values = direct(points)  # If the fault is f's own, it is raised from here.
+        self._give_up(refusal)
+        return values
+
+    def respond(self, request: Request) -> None:
+        if self.on_request is not None:
+            self.on_request()
+        points = _rows_at(request.points, self._call.dim, request.point_stride, request.size)
+        values = self._values(points.T.copy(), request.row)
+        if values.shape[1:] != self.shape:
+            raise ValueError(f"{CHANGED_SHAPE}: got {values.shape[1:]} after {self.shape}")
+        if values.dtype.kind == "c" and not self.is_complex:
+            if values.imag[~np.isnan(values.real)].any():
+                raise TypeError(
+                    "the integrand returned a real value at first and a complex one later; "
+                    "make it complex everywhere, for instance with `return 0j`"
+                )
+            values = values.real
+        flat = np.ascontiguousarray(values, complex if self.is_complex else float)
+        flat = flat.reshape(request.size, -1).view(float)
+        _rows_at(request.values, flat.shape[1], request.value_stride, request.size)[:] = flat.T
 
 
 class _Servers(threading.local):
@@ -131,35 +203,16 @@ def _serve(respond: Callable[[Request], None], failures: Failures) -> Generator[
 
 def probe_value(call: Call) -> tuple[tuple[int, ...], bool]:
     """The shape of the function's value and whether it is complex, from a trial call."""
-    point = call.probe and call.probe()
+    first = _first_value(call, call.probe and call.probe())
+    return first.shape, first.dtype.kind == "c"
+
+
+def _first_value(call: Call, point: np.ndarray | None) -> np.ndarray:
     if point is None:
-        return (), False
+        return np.zeros(())
     # A batch whose length differs from dim and from the value's own axes exposes a transposition.
-    count = _batch_probe_size(call.dim) if call.vectorized else 1
-    points = np.tile(np.asarray(point, dtype=float), (count, 1))
-    first = _values(call, points.copy(), call.rows[0])
-    return first.shape[1:], first.dtype.kind == "c"
-
-
-def _batch_probe_size(dim: int) -> int:
-    return 7 if dim != 7 else 11
-
-
-def _respond(call: Call, shape: tuple[int, ...], is_complex: bool, request: Request) -> None:
-    points = _rows_at(request.points, call.dim, request.point_stride, request.size)
-    values = _values(call, points.T.copy(), call.rows[request.row])
-    if values.shape[1:] != shape:
-        raise ValueError(f"{CHANGED_SHAPE}: got {values.shape[1:]} after {shape}")
-    if values.dtype.kind == "c" and not is_complex:
-        if values.imag[~np.isnan(values.real)].any():
-            raise TypeError(
-                "the integrand returned a real value at first and a complex one later; "
-                "make it complex everywhere, for instance with `return 0j`"
-            )
-        values = values.real
-    flat = np.ascontiguousarray(values, complex if is_complex else float)
-    flat = flat.reshape(request.size, -1).view(float)
-    _rows_at(request.values, flat.shape[1], request.value_stride, request.size)[:] = flat.T
+    count = (7 if call.dim != 7 else 11) if call.vectorized else 1
+    return _values(call, np.array([point] * count, float), call.rows[0])[0, ...]
 
 
 def _rows_at(address: int, rows: int, stride: int, count: int) -> np.ndarray:
@@ -171,16 +224,21 @@ def _rows_at(address: int, rows: int, stride: int, count: int) -> np.ndarray:
 _Unbounded = ctypes.c_char * 2**46
 
 
-def _values(call: Call, points: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
-    """The function's values, one row a point."""
+def _values(
+    call: Call, points: np.ndarray, args: tuple[Any, ...], shape: tuple[int, ...] | None = None
+) -> np.ndarray:
+    """The values from direct calls, one row a point. `shape` is that of one, once it is known."""
     f = call.f
     try:
         with np.errstate(all="ignore"):
+            if isinstance(f, Adapter):
+                return _as_numbers(f.on_floats(points, args, shape))
             if not call.vectorized:
                 return _as_numbers([_snapshot(f(x, *args)) for x in points])
             values = _as_numbers(f(points, *args))
     except Exception as error:
-        explain(error, call.vectorized)
+        if not isinstance(f, Adapter):
+            explain(error, call.vectorized)
         raise
     if values.shape[:1] != (len(points),):
         raise ValueError(

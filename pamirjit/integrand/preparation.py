@@ -4,15 +4,21 @@ import inspect
 import re
 import warnings
 from collections.abc import Iterable
-from types import FunctionType
+from functools import partial
+from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
+import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaWarning
 from numba.core.registry import CPUDispatcher
 
+from pamirjit.integrand.adapter import Adapter, Literal, Timer, is_repeated
 from pamirjit.integrand.arguments import FloatRows, uniform_rows
+from pamirjit.integrand.batching.scipy_calls import is_from_scipy
 from pamirjit.integrand.captured.guards import Trail
+from pamirjit.integrand.captured.references import is_overloaded
+from pamirjit.integrand.foreign import Foreign, ForeignIntegrand
 from pamirjit.integrand.interpreted import Uncompiled
 from pamirjit.integrand.kernel import Call, Integrand, Probe, name_of
 from pamirjit.integrand.lanes.emit.code import NeedsInterpreter
@@ -46,20 +52,24 @@ def prepare(
     if limits is not None:
         from pamirjit.integrand.iterated import Mapped
 
-        return Mapped(call, limits, _bind)
-    return _bind(call)
+        return Mapped(call, limits, bind)
+    return bind(call)
 
 
-def _bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
+def bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
     """`wrapped` lists the user's functions, if `call.f` is one of ours that calls them."""
-    identity = _identity(call.f) if wrapped is None else tuple(map(_identity, wrapped))
-    key = identity, call.dim, call.vectorized, call.extended
+    if type(call.f) is Foreign:
+        return ForeignIntegrand(call)
+    functions = [call.f] if wrapped is None else wrapped
+    key = *map(identity, functions), wrapped is None, call.dim, call.vectorized, call.extended
+    if any(isinstance(f, Adapter) for f in functions):
+        return _bind_deferring(key, call)
     if len(call.rows) == 1:
         kernel, checked = _kernel_for(key, call, call.rows[0])
         return kernel.bind(call, [checked])
     if isinstance(call.rows, FloatRows):
         kernel, checked = _kernel_for(key, call, call.rows[0])
-        if isinstance(kernel, LaneKernel):
+        if isinstance(kernel, LaneKernel) and getattr(kernel, "takes_floats", True):
             return kernel.bind_floats(call, checked, call.rows.table)
     groups: dict[Any, dict[int, Any]] = {}
     kernel = None
@@ -79,14 +89,35 @@ def _bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
     return Routed(call, parts, [list(group) for group in groups.values()])
 
 
-def _identity(f: Any) -> Any:
+def _bind_deferring(key: Any, call: Call) -> Integrand:
+    """Compile only once the function has shown that it is worth it: see `adapter.py`."""
+    args = call.rows[0]
+    if isinstance(call.f, Literal):
+        return Uncompiled(None, None).bind(call, [])
+    found = _valid(_kernels.get(key, ()), call.f, args)
+    if found is None and is_repeated(key):
+        found = _add_kernel(key, call, args, with_numba=False)
+    if found and not isinstance(found[0], Uncompiled):
+        return found[0].bind(call, [found[1]])
+    integrand = (found[0] if found else Uncompiled(None, None)).bind(call, [])
+    integrand.responder.on_request = Timer(partial(_compiles, key, call), found is not None)
+    return integrand
+
+
+def _compiles(key: Any, call: Call, with_numba: bool) -> bool:
+    return not isinstance(_add_kernel(key, call, call.rows[0], with_numba)[0], Uncompiled)
+
+
+def identity(f: Any) -> Any:
     """What stays the same when a lambda, a closure or a partial is made anew."""
     if type(f) is FunctionType:
         return f.__code__
     if type(f) is CPUDispatcher:
         return f.py_func.__code__
+    if type(f) is np.ufunc or (type(f) is BuiltinFunctionType and inspect.ismodule(f.__self__)):
+        return f
     inner = getattr(f, "func", None) or getattr(f, "__func__", None)
-    return type(f) if inner is None else _identity(inner)
+    return type(f) if inner is None else identity(inner)
 
 
 def _valid(kernels: Iterable[Any], f: Any, args: tuple[Any, ...]) -> tuple[Any, Any] | None:
@@ -104,7 +135,12 @@ def _kernel_for(key: Any, call: Call, args: tuple[Any, ...]) -> tuple[Any, Any]:
     with global_compiler_lock:
         if found := _valid(_kernels.get(key, ()), call.f, args):
             return found  # Another thread was first.
-        kernel = _compile(call._replace(rows=[args]))
+        return _add_kernel(key, call, args, with_numba=True)
+
+
+def _add_kernel(key: Any, call: Call, args: tuple[Any, ...], with_numba: bool) -> tuple[Any, Any]:
+    with global_compiler_lock:
+        kernel = _compile(call._replace(rows=[args]), with_numba)
         if kernel.check(call.f, args) is None:
             kernel = _refusal(call, "what it refers to changes at each look", Trail(call.f, args))
         _kernels[key] = (kernel, *_kernels.pop(key, ()))[:_MAX_VERSIONS]
@@ -132,7 +168,7 @@ def _check_call(call: Call, args: tuple[Any, ...]) -> None:
         ) from None
 
 
-def _compile(call: Call) -> Any:
+def _compile(call: Call, with_numba: bool) -> Any:
     """Try each way in turn. Numba's errors are of many types, and any means the same here."""
     trail = Trail(call.f, call.rows[0])
     if call.vectorized:
@@ -142,7 +178,10 @@ def _compile(call: Call) -> Any:
         try:
             return LaneKernel(call, trail)
         except Exception as error:
-            if call.extended or isinstance(error, NeedsInterpreter):
+            is_hopeless = isinstance(error, NeedsInterpreter) or any(
+                map(_is_scipy, trail.objects())
+            )
+            if call.extended or is_hopeless or not with_numba:
                 return _refusal(call, _reason(error), trail)
     from pamirjit.integrand.jitted.scalar import ScalarKernel
 
@@ -152,6 +191,11 @@ def _compile(call: Call) -> Any:
             return ScalarKernel(call)
     except Exception as error:
         return _refusal(call, _reason(error), trail)
+
+
+def _is_scipy(value: Any) -> bool:
+    """Numba would take a good part of a second to find that it cannot compile such a call."""
+    return is_from_scipy(value) and not isinstance(value, tuple) and not is_overloaded(value)
 
 
 def _refusal(call: Call, reason: str, trail: Trail) -> Uncompiled:
