@@ -22,7 +22,7 @@ _SIGNATURES = {
     "double (int, double *, void *)": (True, True),
 }
 # A bare ctypes function says (int, double) where it means an array.
-_CTYPES = {
+_CTYPES: dict[Any, tuple[bool, bool]] = {
     (ctypes.c_double,): (False, False),
     (ctypes.c_int, ctypes.c_double): (True, False),
     (ctypes.c_int, ctypes.POINTER(ctypes.c_double)): (True, False),

@@ -178,10 +178,8 @@ def _compile(call: Call, with_numba: bool) -> Any:
         try:
             return LaneKernel(call, trail)
         except Exception as error:
-            is_hopeless = isinstance(error, NeedsInterpreter) or any(
-                map(_is_scipy, trail.objects())
-            )
-            if call.extended or is_hopeless or not with_numba:
+            is_futile = isinstance(error, NeedsInterpreter) or any(map(_is_scipy, trail.objects()))
+            if call.extended or is_futile or not with_numba:
                 return _refusal(call, _reason(error), trail)
     from pamirjit.integrand.jitted.scalar import ScalarKernel
 

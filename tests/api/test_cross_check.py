@@ -185,7 +185,7 @@ def test_an_integrand_on_the_scalar_path_stays_compiled():
 
 def test_an_interpreted_integrand_warns_once():
     with pytest.warns(pj.InterpretedWarning) as caught:
-        outcome = pj.cross_check(lambda x: special.j1(x[0]), pj.Box(0, 1), levels=3)
+        outcome = pj.cross_check(lambda x: math.fsum(special.j1(x)), pj.Box(0, 1), levels=3)
     assert len(caught) == 1
     assert_sound(outcome, 1 - special.j0(1), 1e-10)
 

@@ -183,7 +183,7 @@ def test_batch_and_interpreted_integrands_follow_the_same_path(name):
     compiled = pj.pamir(exponential, **options)
     batch = pj.pamir(lambda x: np.exp(x @ RATES[:3]), vectorized=True, **options)
     with pytest.warns(pj.InterpretedWarning):
-        interpreted = pj.pamir(lambda x: special.expm1(x @ RATES[:3]) + 1, **options)
+        interpreted = pj.pamir(lambda x: math.exp(math.fsum(x * RATES[:3])), **options)
     assert (batch.evaluator, interpreted.evaluator) == ("batch", "python")
     for result in (batch, interpreted):
         assert result.nfev == compiled.nfev

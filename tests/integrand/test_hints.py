@@ -37,9 +37,9 @@ def test_the_batch_taken_for_a_point():
 @pytest.mark.filterwarnings("ignore::pamirjit.InterpretedWarning")
 def test_overflow_in_the_interpreter_names_a_remedy_that_works():
     tail = pj.Box(0, math.inf)
-    assert "np.exp" in report(OverflowError, lambda x: expit(x[0]) / (1 + math.exp(x[0])), tail)
-    result = pj.integrate(lambda x: expit(x[0]) / (1 + np.exp(x[0])), tail)
-    assert result.estimate == pytest.approx(0.5, rel=1e-8)
+    assert "np.exp" in report(OverflowError, lambda x: math.fsum(x) / (1 + math.exp(x[0])), tail)
+    result = pj.integrate(lambda x: math.fsum(x) / (1 + np.exp(x[0])), tail)
+    assert result.estimate == pytest.approx(math.pi**2 / 12, rel=1e-8)
 
 
 @pytest.mark.parametrize("f", [lambda x: 1.0, lambda x: expit(x[0])])

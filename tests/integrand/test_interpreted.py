@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy import special
 
 from pamirjit.integrand import InterpretedWarning
 from pamirjit.integrand.kernel import Evaluate, RequestWords
@@ -16,16 +15,25 @@ from tests.integrand.harness import assert_matches, evaluate, prepared, sample
 
 
 def interpreted(f):
-    """A function that nothing can compile."""
-    return lambda *args, **keywords: f(*args, **keywords)
+    """A function that nothing can compile or batch."""
+
+    def wrapper(*args):
+        try:
+            return f(*args)
+        finally:
+            pass
+
+    return wrapper
 
 
 def test_one_warning_gives_reason_and_remedy():
     def f(x):
-        return special.j0(x[0])
+        return math.fsum(x)
 
     prepared(f, 3, quiet=True)
-    with pytest.warns(InterpretedWarning, match=r"j0.*vectorized=True") as caught:
+    with pytest.warns(
+        InterpretedWarning, match=r"fsum.*cannot be batched.*vectorized=True"
+    ) as caught:
         assert not assert_matches(f, evaluator="python").compiled
     assert "pamirjit" not in caught[0].filename.split("/")[-2:]
     assert_matches(f, dim=2, evaluator="python")
@@ -45,9 +53,13 @@ def large_factorial(x):
     return x[0] * factorial
 
 
-@pytest.mark.parametrize("f", [guarded, large_factorial, lambda x: (x[0] > 0.1) + (x[1] > 0.1)])
+@pytest.mark.parametrize("f", [guarded, lambda x: (x[0] > 0.1) + (x[1] > 0.1)])
 def test_what_compiled_code_would_get_wrong_is_interpreted(f):
     assert_matches(f, evaluator="python", quiet=True)
+
+
+def test_a_batch_has_the_large_integers_that_compiled_code_lacks():
+    assert_matches(large_factorial, evaluator="batch")
 
 
 def test_python_side_effects_happen():

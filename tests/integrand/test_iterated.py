@@ -100,7 +100,9 @@ def test_a_limit_sees_only_earlier_coordinates():
 
 def test_an_interpreted_limit():
     with pytest.warns(InterpretedWarning, match="a limit of the domain"):
-        integrand = prepared(lambda x: 1.0, 2, limits=((0, 1), (0, lambda x: special.j1(x[0]))))
+        integrand = prepared(
+            lambda x: 1.0, 2, limits=((0, 1), (0, lambda x: math.fsum(special.j1(x))))
+        )
     assert not integrand.compiled
     assert integral(integrand) == pytest.approx(1 - special.j0(1), rel=1e-13)
 

@@ -90,7 +90,7 @@ def test_a_remainder_of_a_power_is_exact():
     assert_matches(lattice, 13)
     with pytest.raises(OverflowError):
         assert_matches(lattice, 1571)
-    assert_matches(lambda x, a: x[0] * (a**7 % 10007), 1571, evaluator="python")
+    assert_matches(lambda x, a: x[0] * (a**7 % 10007), 1571, evaluator="batch")
 
 
 @pytest.mark.parametrize(
@@ -103,8 +103,9 @@ def test_a_remainder_of_a_power_is_exact():
         lambda x: x.argmax() * len(BAG) + BAG.items[0],
     ],
 )
-def test_what_compiled_code_would_misread_is_interpreted(f):
-    assert_matches(f, evaluator="python")
+def test_what_compiled_code_would_misread_is_left_to_the_interpreter(f):
+    integrand = assert_matches(f, evaluator=prepared(f, 3).evaluator)
+    assert not integrand.compiled
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")

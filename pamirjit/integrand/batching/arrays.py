@@ -245,4 +245,4 @@ def _member(value: Batch, name: str) -> Any:
     return partial(_MEMBERS[name], value)
 
 
-Batch.members = _member  # type: ignore[assignment]
+Batch.members = _member

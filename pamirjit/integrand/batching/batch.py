@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -119,7 +119,7 @@ class Batch:
     __repr__ = __format__ = _leave
 
     # The methods and properties of arrays, which `arrays.py` supplies.
-    members: Callable[["Batch", str], Any]
+    members: ClassVar[Callable[["Batch", str], Any]]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):

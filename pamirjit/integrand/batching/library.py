@@ -29,7 +29,7 @@ def _number(value: Any, kinds: str = "biuf") -> np.ndarray:
 def _in_numpy(twin: Any, dtype: type, function: Any, /, *args: Any) -> Any:
     """As in compiled code, an overflow gives infinity, and an argument out of range NaN."""
     kinds = "biuf" if dtype is float else "biufc"
-    numbers = [_number(value, kinds).astype(dtype, copy=False) for value in args]
+    numbers: list[Any] = [_number(value, kinds).astype(dtype, copy=False) for value in args]
     if function is math.hypot:
         return batch(reduce(twin, numbers, 0.0))
     if function in (math.log, cmath.log) and len(args) == 2:

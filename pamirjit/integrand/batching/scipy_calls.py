@@ -41,10 +41,14 @@ def is_from_scipy(value: Any) -> bool:
 
 
 @cache
-def _kinds(cls: type) -> frozenset[str]:
+def _lineage(cls: type) -> frozenset[str]:
     """The names of a class of SciPy's or NumPy's and of its bases; none for any other class."""
     is_known = cls.__module__.partition(".")[0] in ("scipy", "numpy")
     return frozenset(base.__name__ for base in cls.__mro__) if is_known else frozenset()
+
+
+def _kinds(value: Any) -> frozenset[str]:
+    return _lineage(value.__class__)
 
 
 def _owner_and_name(function: Any) -> tuple[Any, str]:
@@ -54,7 +58,7 @@ def _owner_and_name(function: Any) -> tuple[Any, str]:
 
 
 def _is_distribution(owner: Any) -> bool:
-    kinds = _kinds(type(owner))
+    kinds = _kinds(owner)
     if "rv_frozen" in kinds:
         return _is_distribution(owner.dist)
     # A method that was set on the instance may be the user's.
@@ -63,7 +67,7 @@ def _is_distribution(owner: Any) -> bool:
 
 def _probability(method: Any, /, *args: Any, **keywords: Any) -> Any:
     owner = method.__self__
-    if "rv_frozen" in _kinds(type(owner)):
+    if "rv_frozen" in _kinds(owner):
         # Its parameters may be arrays, which must not be broadcast along the hidden axis.
         thawed = getattr(owner.dist, method.__name__)
         return _probability(thawed, *args, *owner.args, **keywords, **owner.kwds)
@@ -92,7 +96,7 @@ def _on_rows(evaluate: Callable[..., Any]) -> Rule:
 
     def rule(function: Any, /, *args: Any, **keywords: Any) -> Any:
         owner = _owner_and_name(function)[0]
-        leading = len(args) if _kinds(type(owner)) & _SEPARATE_COORDINATES else 1
+        leading = len(args) if _kinds(owner) & _SEPARATE_COORDINATES else 1
         where, rest = args[:leading], [shared(value) for value in args[leading:]]
         named = {key: shared(value) for key, value in keywords.items()}
         first = function(*map(example, where), *rest, **named)
@@ -137,7 +141,7 @@ def rule_for(function: Any) -> Rule | None:
         return _probability
     if math.prod(getattr(owner, "_shape", ())) != 1:
         return None  # A distribution with arrays for parameters.
-    for kind in _kinds(type(owner)) & _CLASSES.keys():
+    for kind in _kinds(owner) & _CLASSES.keys():
         if name in _CLASSES[kind][0]:
             return _CLASSES[kind][1]
     name = getattr(function, "__name__", "") if is_from_scipy(function) else ""
@@ -149,7 +153,7 @@ def rule_for(function: Any) -> Rule | None:
 def is_pure(function: Any) -> bool:
     """Whether a call changes nothing, and gives the same value each time."""
     owner, name = _owner_and_name(function)
-    kinds = _kinds(owner if isinstance(owner, type) else type(owner))
+    kinds = _lineage(owner) if isinstance(owner, type) else _kinds(owner)
     if _is_distribution(owner) or kinds & _CLASSES.keys():
         return name in _SUMMARIES or name == "__call__" or rule_for(function) is not None
     module = str(getattr(function, "__module__", ""))

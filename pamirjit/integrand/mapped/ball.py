@@ -20,7 +20,7 @@ import numpy as np
 from pamirjit.domains.ball import PI
 from pamirjit.integrand.kernel import Call, Integrand
 from pamirjit.integrand.mapped.chart import Chart
-from pamirjit.integrand.preparation import _bind as bind
+from pamirjit.integrand.preparation import bind
 
 # The last dimension in which the adaptive method takes product rules as a matter of course.
 _ANALYTIC_UP_TO = 6

@@ -10,7 +10,7 @@ from pamirjit.integrand.arguments import in_double
 from pamirjit.integrand.kernel import Call, Integrand, Surfaces
 from pamirjit.integrand.mapped.composition import Composed, logarithmic, scaled, unweighted
 from pamirjit.integrand.mapped.given import given_surfaces
-from pamirjit.integrand.preparation import _bind as bind
+from pamirjit.integrand.preparation import bind
 from pamirjit.integrand.switching import joined
 
 

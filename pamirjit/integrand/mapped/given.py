@@ -8,7 +8,7 @@ import numpy as np
 
 from pamirjit.integrand.arguments import in_double
 from pamirjit.integrand.kernel import Call, Integrand, Surfaces, Switch, name_of
-from pamirjit.integrand.preparation import _bind as bind
+from pamirjit.integrand.preparation import bind
 from pamirjit.integrand.switching import joined
 
 # The number of points in a trial batch. It must differ from the dimension.

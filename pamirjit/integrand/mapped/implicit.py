@@ -11,7 +11,7 @@ from pamirjit.domains.box import between
 from pamirjit.integrand.kernel import Call, Integrand, Surfaces
 from pamirjit.integrand.mapped.chart import Chart
 from pamirjit.integrand.mapped.given import Given, examined, surfaces_of
-from pamirjit.integrand.preparation import _bind as bind
+from pamirjit.integrand.preparation import bind
 from pamirjit.integrand.switching import read_surfaces
 
 _ROLE = "a function of the Implicit domain"

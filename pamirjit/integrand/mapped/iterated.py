@@ -10,7 +10,7 @@ from pamirjit.integrand.hints import blaming_limits
 from pamirjit.integrand.kernel import Call, Integrand
 from pamirjit.integrand.limits import iterated_point, iterated_unit, located, locator
 from pamirjit.integrand.mapped.chart import Chart
-from pamirjit.integrand.preparation import _bind as bind
+from pamirjit.integrand.preparation import bind
 
 # How many points to try when the domain is empty at the engine's own probe.
 _PROBE_TRIALS = 64
