@@ -67,7 +67,7 @@ def count_traffic(name):
     """One rank of a job. The first prints what all have counted."""
     from mpi4py import MPI
 
-    from pamirjit.engine import ledger
+    from pamirjit.engine.distributed import ledger
 
     world, counts, conclude = MPI.COMM_WORLD, Counter(), ledger.add_up
 

@@ -15,7 +15,7 @@ from pamirjit.api.result import Result
 from pamirjit.domains import Box, KuhnTiling
 from pamirjit.domains.base import generic_fractions
 from pamirjit.domains.simplex import Simplicial
-from pamirjit.engine.cells import exactly
+from pamirjit.engine.interface import exactly
 
 _DIGITS = Context(prec=40)
 

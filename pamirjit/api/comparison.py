@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pamirjit.api.display import Table
+from pamirjit.api.output.display import Table
 from pamirjit.api.result import Result
 
 # A shift of less than this share of a run's error does no harm.

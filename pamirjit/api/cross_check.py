@@ -1,6 +1,7 @@
 """The paper's guards against false positives, in one call."""
 
 import math
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,16 +11,15 @@ import numpy as np
 
 from pamirjit import rules
 from pamirjit.api.added_function import added_function, bounding_box
+from pamirjit.api.calls import bind
 from pamirjit.api.comparison import CrossCheck, Trial
-from pamirjit.api.job import bind
 from pamirjit.api.options import Common, Options
+from pamirjit.api.output.reading import Reader
 from pamirjit.api.pamir import pamir, unthinned_count
-from pamirjit.api.reading import Reader
 from pamirjit.api.result import IntegrationWarning, Result
-from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Mesh, Regions, Simplex, original_of
+from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, Mesh, Regions, Simplex, original_of
 from pamirjit.domains.simplex import Simplicial
-from pamirjit.engine.cells import exactly, simplices_of
-from pamirjit.engine.state import EPSILON
+from pamirjit.engine.interface import exactly, simplices_of
 from pamirjit.integrand import InterpretedWarning
 from pamirjit.rules import Rule
 
@@ -93,11 +93,11 @@ class _Guards:
         self.original = original_of(domain)
         common = {name: given[name] for name in given if name in Common.__annotations__}
         self.options = Options("cross_check", common)
-        shape = "box" if isinstance(self.original, Box | Iterated) else "simplex"
+        shape = "box" if isinstance(self.original, Box | Mapped) else "simplex"
         self.rule: Rule = given["rule"] or rules.paper(shape, domain.dim, given["order"])
         self.order = self.rule.order or given["order"]
-        # An iterated integral is one over the unit cube.
-        self.frame = Box.unit(domain.dim) if isinstance(self.original, Iterated) else self.original
+        # An integral over a mapped domain is one over its box.
+        self.frame = self.original.box if isinstance(self.original, Mapped) else self.original
         size = np.maximum(self._typical_size(), abs(first.outa))
         self.size = size if size.ndim else float(size)
         self.starts = first.levels[0].nfev // len(self.rule)
@@ -126,7 +126,7 @@ class _Guards:
         """What rounding the nodes and the values could do to an estimate."""
         lower, upper = bounding_box(self.frame)
         remoteness = np.maximum(abs(lower), abs(upper)).max() / (upper - lower).max()
-        unit = EPSILON**self.options.limbs * (_ULPS + remoteness)
+        unit = sys.float_info.epsilon**self.options.limbs * (_ULPS + remoteness)
         return unit * rule.amplification * self.size * self.frame.volume
 
     def _run(self, name: str, **changes: Any) -> tuple[str, Trial]:
@@ -190,7 +190,7 @@ class _Guards:
 
     def _typical_size(self) -> Any:
         """The mean of |f| at random points. Unlike the integral, it cannot cancel."""
-        integrand = bind(self.f, [self.options.args], self.domain, self.options, False)
+        integrand = bind(self.f, [self.options.args], self.domain, self.options)
         values = integrand.sample(_random_points(self.frame), 0)
         if values is None:
             return 0.0

@@ -2,12 +2,13 @@
 
 from typing import Any, Unpack
 
-from pamirjit.api import repeats
-from pamirjit.api.goal import Goal, judged
-from pamirjit.api.job import bind, empty_result, lacks_team, together, warn
+from pamirjit.api.calls import lacks_team, together, warn
+from pamirjit.api.methods import method_for
 from pamirjit.api.options import Common, Options, check_problem
+from pamirjit.api.repeats import solve_again
 from pamirjit.api.result import Result
-from pamirjit.domains import Box, Domain
+from pamirjit.domains import Domain
+from pamirjit.engine.interface import Method
 from pamirjit.rules import Rule
 
 
@@ -20,6 +21,7 @@ def integrate(
     points: Any = None,
     rule: Rule | None = None,
     split: str = "auto",
+    surfaces: Any = None,
     **common: Unpack[Common],
 ) -> Result:
     """Integrate `f` over `domain` until ``error <= atol + rtol * abs(estimate)``.
@@ -29,7 +31,7 @@ def integrate(
     f : callable
         ``f(x, *args)`` takes one point, a 1-D array, and returns a float, a complex number, a
         tuple or an array. It may be jitted or plain. It is never evaluated on the boundary.
-    domain : Box, Simplex, Mesh, Iterated, KuhnTiling or Regions
+    domain : Box, Simplex, Mesh, Iterated, Ball, Implicit, KuhnTiling or Regions
     rtol, atol : float
         The tolerance, which every component must meet. An integral that may be zero needs `atol`.
     points : array_like, shape (n, dim), optional
@@ -38,6 +40,9 @@ def integrate(
         A pair of rules from `pamirjit.rules`, in place of the automatic choice.
     split : {"auto", "all"}
         "all" halves every axis of a region at once, as the paper does.
+    surfaces : callable or sequence of callables, optional
+        Functions ``g(x)`` or ``g(x, *args)`` on whose zeros `f` has a jump, kink, pole or ridge.
+        By default they are read from `f` where it is compiled; ``()`` means none.
     args : tuple
         Further arguments of `f`. New values never recompile.
     vectorized : bool
@@ -77,36 +82,21 @@ def integrate(
     """
     if "comm" in common and lacks_team(common):
         return together(integrate, locals())
-    key = repeat = None
-    args = common.pop("args", ())
-    if type(domain) is Box and points is None:
-        key = domain.dim, domain.sign, domain.finite, rtol, atol, rule, split, *common.items()
-        try:
-            repeat = repeats.kept.pop(key, None)
-        except TypeError:  # An option cannot be hashed.
-            key = None
-    if repeat is None:
-        options = Options("integrate", {**common, "args": args})
-        result = run_integrate(f, domain, Goal(rtol, atol, rule, split), points, options, key)
-    else:
-        options, result = repeat.options, repeat.run(f, domain, args)
+    result = solve_again(f, domain, common, _checked, rtol, atol, points, rule, split, surfaces)
     if not result.success:
-        warn(result, options)
+        warn(result, common.get("comm"))
     return result
 
 
-def run_integrate(
-    f: Any, domain: Domain, goal: Goal, points: Any, options: Options, key: Any = None
+def integrate_quietly(
+    f: Any, domain: Domain, rtol: float, atol: float, points: Any, common: dict[str, Any]
 ) -> Result:
-    """`integrate`, without its warning. With a `key`, the job may be kept for the next call."""
+    """`integrate` with no warning, for the stand-ins for SciPy. It takes `args` out of `common`."""
+    return solve_again(f, domain, common, _checked, rtol, atol, points, None, "auto", None)
+
+
+def _checked(f: Any, domain: Domain, common: Any, *settings: Any) -> tuple[Method, Options]:
+    *of_method, surfaces = settings
+    options = Options("integrate", common, surfaces)
     check_problem(f, domain)
-    start = goal.start(domain, points, options)
-    empty = not (start.sign and start.cells.last)
-    integrand = bind(f, [options.args], domain, options, empty)
-    if empty:
-        return empty_result(integrand, options.limbs, "converged")
-    job = goal.job(domain, start, integrand, options)
-    job.execute()
-    result = judged(job, goal)
-    repeats.keep(key, job, goal)
-    return result
+    return method_for([domain], *of_method), options

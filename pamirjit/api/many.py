@@ -1,16 +1,22 @@
 """Many integrals of one function, as one batch."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
-from pamirjit.api.goal import Goal
-from pamirjit.api.job import lacks_team, together, warn
+from pamirjit.api.calls import bind, lacks_team, together, warn
+from pamirjit.api.methods import method_for
 from pamirjit.api.options import Common, Options, check_problem
+from pamirjit.api.output.messages import describe_sweep
+from pamirjit.api.output.reading import Reader, result_of
+from pamirjit.api.output.watching import SweepWatcher
 from pamirjit.api.result import Result
-from pamirjit.domains import Domain
-from pamirjit.integrand import as_rows
+from pamirjit.domains import Domain, Mapped, original_of
+from pamirjit.engine import interface as engine
+from pamirjit.integrand import FloatRows, as_rows
+from pamirjit.integrand.kernel import CHANGED_SHAPE, slowest
 from pamirjit.rules import Rule
 
 
@@ -24,6 +30,7 @@ def integrate_many(
     points: Any = None,
     rule: Rule | None = None,
     split: str = "auto",
+    surfaces: Any = None,
     **common: Unpack[Common],
 ) -> Result:
     """Integrate ``f(x, *row)`` for each of `rows`, each to its own tolerance.
@@ -36,7 +43,7 @@ def integrate_many(
         One for all the rows, or one for each.
     rows : iterable or ndarray
         The arguments of each integral: tuples, lone values, or the rows of an array.
-    rtol, atol, points, rule, split, **common
+    rtol, atol, points, rule, split, surfaces, **common
         As for `integrate`. `args` follow each row's own. `max_eval` and `max_memory` bound each
         integral, and `max_time` the whole call. There is no `callback` or `keep_regions`.
 
@@ -55,9 +62,7 @@ def integrate_many(
     """
     if lacks_team(common):
         return together(integrate_many, locals())
-    from pamirjit.api.sweeping import run_sweep
-
-    options, goal = Options("integrate_many", common), Goal(rtol, atol, rule, split)
+    options = Options("integrate_many", common, surfaces)
     for name in ("callback", "keep_regions"):
         if getattr(options, name):
             raise ValueError(
@@ -65,10 +70,80 @@ def integrate_many(
                 f"{getattr(options, name)!r}; call integrate on the row of interest"
             )
     rows = _checked_rows(rows, options.args)
-    result = run_sweep(f, _checked_domains(f, domain, len(rows)), rows, goal, points, options)
+    domains = _checked_domains(f, domain, len(rows))
+    distinct = {id(one): one for one in domains}.values()
+    method = method_for(distinct, rtol, atol, points, rule, split)
+    result = _sweep(f, domains, rows, method, options) if rows else _no_rows(method, options)
     if not result.success.all():
-        warn(result, options)
+        warn(result, options.comm)
     return result
+
+
+def _sweep(f: Any, domains: list[Domain], rows: Any, method: Any, options: Options) -> Result:
+    groups = engine.Groups(method, domains, len(rows), options)
+    signs = np.broadcast_to([engine.orientation(domain) for domain in domains], len(rows))
+    for members in _alike(domains, np.flatnonzero(signs)):
+        domain = groups.domain_of(members[0])
+        groups.add(members, bind(f, _chosen(rows, members), domain, options))
+    integrands = groups.integrands or [bind(f, [rows[0]], domains[0], options)]
+    shapes = sorted({integrand.shape for integrand in integrands})
+    if len(shapes) > 1:
+        raise ValueError(f"{CHANGED_SHAPE}: got {' and '.join(map(str, shapes))}")
+    reader = Reader(shapes[0], any(integrand.is_complex for integrand in integrands), 1.0)
+    outcomes = engine.Outcomes(
+        groups, math.prod(reader.shape), 1 + reader.is_complex, lambda job: result_of(job).message
+    )
+    engine.run_sweep(outcomes, {"integrand": f, "rows": getattr(rows, "table", rows)}, SweepWatcher)
+    high, low = outcomes.answers.transpose(2, 0, 1)[: engine.ERROR] * signs[:, None]
+    success = np.array(engine.SUCCESSES)[outcomes.status]
+    status = np.array(engine.STATUS_NAMES)[outcomes.status]
+    return Result(
+        tuple,
+        estimate=reader.value(high),
+        error=reader.size(outcomes.answers[..., engine.ERROR]),
+        success=success,
+        status=status,
+        message=describe_sweep(success, status, outcomes.messages),
+        nfev=outcomes.nfev.copy(),
+        evaluator=slowest(integrands),
+        method=outcomes.method_names(),
+        precise=reader.precise(high, low, 1) if options.limbs == 2 else None,
+    )
+
+
+def _alike(domains: list[Domain], rows: np.ndarray) -> list[np.ndarray]:
+    """These rows, in sets that one kernel can serve."""
+    if len(domains) == 1:
+        return [rows] if len(rows) else []
+    kinds: dict[Any, list[int]] = {}
+    for row in rows.tolist():
+        domain = original_of(domains[row])
+        key = id(domain) if isinstance(domain, Mapped) else (domain.dim, domain.space)
+        kinds.setdefault(key, []).append(row)
+    return [np.array(members) for members in kinds.values()]
+
+
+def _chosen(rows: Any, members: np.ndarray) -> Any:
+    if len(members) == len(rows):
+        return rows
+    if isinstance(rows, FloatRows):
+        return FloatRows(rows.table[members], rows.kind)
+    return [rows[row] for row in members.tolist()]
+
+
+def _no_rows(method: Any, options: Options) -> Result:
+    return Result(
+        tuple,
+        estimate=np.zeros(0),
+        error=np.zeros(0),
+        success=np.zeros(0, bool),
+        status=np.zeros(0, str),
+        nfev=np.zeros(0, np.int64),
+        message="There are no rows.",
+        evaluator="python",
+        method=method.name,
+        precise=np.zeros(0, object) if options.limbs == 2 else None,
+    )
 
 
 def _checked_rows(rows: Any, shared: tuple[Any, ...]) -> Sequence[tuple[Any, ...]]:

@@ -11,7 +11,8 @@ import numpy as np
 
 from pamirjit.api.result import Level
 from pamirjit.domains import Domain
-from pamirjit.integrand import as_args
+from pamirjit.engine.interface import Controls
+from pamirjit.integrand import as_args, checked_surfaces
 from pamirjit.parallel.team import Team
 from pamirjit.rules import Rule
 
@@ -72,8 +73,8 @@ def check_problem(f: Any, domain: Any) -> None:
         raise TypeError(f"f must be a function f(x, *args), not {f!r}")
     if not isinstance(domain, Domain):
         raise TypeError(
-            "domain must be a Box, Simplex, KuhnTiling, Mesh, Iterated or the regions of a result, "
-            f"such as Box([0, 0], [1, 1]), not {domain!r}"
+            "domain must be a Box, Simplex, KuhnTiling, Mesh, Iterated, Ball, Implicit or the "
+            f"regions of a result, such as Box([0, 0], [1, 1]), not {domain!r}"
         )
 
 
@@ -134,28 +135,29 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 _PLAIN = {"args", "vectorized", "workers", "max_eval", "max_time", "max_memory", "progress"}
 
 
-class Options:
-    """Checked options. The class holds the defaults."""
+class Options(Controls):
+    """Checked options. The classes hold the defaults."""
 
     args: tuple[Any, ...] = ()
     vectorized = False
-    workers = -1
-    comm: Any = None
     precision = "double"
-    max_eval: float | None = None
-    max_time: float | None = None
-    max_memory: float | None = None
-    checkpoint: str | None = None
     progress: bool | None = None
     callback: Callable[[Level], object] | None = None
-    keep_regions = False
+    surfaces: tuple[Any, ...] | None = None
 
-    def __init__(self, call: str, given: Any) -> None:
+    def __init__(self, call: str, given: Any, surfaces: Any = None) -> None:
         for name, value in given.items():
             if name not in _CHECKS:
                 raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
             if value is not None or getattr(Options, name) is not None:
                 self.__dict__[name] = _CHECKS[name](name, value)
+        self.surfaces = checked_surfaces(surfaces)
         self.limbs = 1 if self.precision == "double" else 2
-        self.plain = given.keys() <= _PLAIN
+        self.stepwise = self.callback is not None
+        self.watched = self.stepwise or bool(self.progress)
+        self.plain = given.keys() <= _PLAIN and not self.surfaces
         self.speaks = self.comm is None or self.comm.rank == 0
+
+    def settings(self) -> dict[str, Any]:
+        surfaces = {} if self.surfaces is None else {"surfaces": self.surfaces}
+        return super().settings() | {"vectorized": str(self.vectorized)} | surfaces

@@ -8,14 +8,16 @@ from pamirjit.api.many import integrate_many
 from pamirjit.api.pamir import pamir
 from pamirjit.api.result import IntegrationWarning, Level, Result
 from pamirjit.api.scipy.cubature import cubature
-from pamirjit.domains import Box, Iterated, KuhnTiling, Mesh, Regions, Simplex
-from pamirjit.engine.archive import CheckpointError
+from pamirjit.domains import Ball, Box, Implicit, Iterated, KuhnTiling, Mesh, Regions, Simplex
+from pamirjit.engine.interface import CheckpointError
 from pamirjit.integrand import InterpretedWarning
 
 __all__ = [
+    "Ball",
     "Box",
     "CheckpointError",
     "CrossCheck",
+    "Implicit",
     "IntegrationWarning",
     "InterpretedWarning",
     "Iterated",

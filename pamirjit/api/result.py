@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from pamirjit.api.display import as_html, as_text
+from pamirjit.api.output.display import as_html, as_text
 from pamirjit.domains import Regions
 
 
@@ -38,8 +38,9 @@ class Result:
     estimate, error : float, complex or ndarray
         The integral and its absolute error estimate, shaped like the integrand's value.
     success : bool
-        For `integrate`, whether ``error <= atol + rtol * abs(estimate)`` in every component. For
-        `pamir`, whether every region met the thinning test, or no ``eps`` was given.
+        For `integrate`, whether ``error <= atol + rtol * abs(estimate)`` in every component, and
+        the checks on that error are complete. For `pamir`, whether every region met the thinning
+        test, or no ``eps`` was given.
     status : str
         "converged", "completed", "max_levels", "max_eval", "max_time", "max_memory", "roundoff",
         "nonfinite" or "stopped".
@@ -51,6 +52,10 @@ class Result:
         One record a level.
     evaluator : str
         "simd", "scalar", "batch" or "python": how the integrand ran.
+    method : str
+        "adaptive", "qmc" or "pamir": what produced the estimate.
+    log_estimate, log_error : float or None
+        With ``log=True``, the integral's logarithm and that logarithm's absolute error.
     outa, outb, outdiff, errsum
         From `pamir`, as the paper defines them: means over the domain. Otherwise None.
     precise : Decimal, ndarray of Decimal, or None
@@ -67,6 +72,9 @@ class Result:
     message: str
     nfev: Any
     evaluator: str
+    method: Any
+    log_estimate: Any = None
+    log_error: Any = None
     outa: Any = None
     outb: Any = None
     outdiff: Any = None
@@ -75,7 +83,6 @@ class Result:
     regions: Regions | None = None
 
     def __init__(self, make_levels: Callable[[], tuple[Level, ...]], **fields: Any) -> None:
-        # Building the records would cost a small integral as much again, so it waits.
         self.__dict__ = fields
         self._make_levels = make_levels
 
@@ -91,3 +98,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "levels": self.levels, "_make_levels": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1 stored no `method`.
+        self.__dict__ = {"method": "adaptive" if state.get("outa") is None else "pamir", **state}

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.api.display import as_text
+from pamirjit.api.output.display import as_text
+from pamirjit.api.output.rounding import error_text
 from pamirjit.api.result import Result
-from pamirjit.api.rounding import error_text
 from pamirjit.cli.task import Task
 
 _FIELDS = "estimate", "error", "success", "status", "message", "nfev", "evaluator"

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from pamirjit.domains import Domain, Regions
+from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, Regions, original_of
 from pamirjit.domains.numbers import high_words, low_words
 from pamirjit.domains.simplex import Simplicial
 from pamirjit.engine.state import EPSILON
@@ -23,6 +23,24 @@ def flat_limbs(exact: np.ndarray, limbs: int) -> np.ndarray:
     """One row for each entry of the first axis: its high words, and then any low ones."""
     parts = [high_words(exact), low_words(exact)] if limbs == 2 else [high_words(exact)]
     return np.stack(parts, axis=1).reshape(len(exact), limbs * int(np.prod(exact.shape[1:])))
+
+
+def box_of(domain: Domain) -> Box | None:
+    """The box that a domain is, or is mapped from; None for simplices."""
+    original = original_of(domain)
+    if isinstance(original, Mapped | KuhnTiling):
+        return original.box
+    return original if isinstance(original, Box) else None
+
+
+def orientation(domain: Domain) -> float:
+    """The sign of the domain's volume, which is 0 if it is empty."""
+    if isinstance(domain, Simplicial):
+        return float(len(domain.corners) > 0)
+    if isinstance(domain, Regions) and not len(domain):
+        return 0.0
+    box = box_of(domain)
+    return orientation(original_of(domain)) if box is None else box.sign
 
 
 def simplices_of(domain: Domain, limbs: int = 1) -> Simplicial:

@@ -8,9 +8,6 @@ from pamirjit.engine.state import GO, Run, Status, Worker, head_of
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import call, clock, fetch_add
 
-# Points in the first call of an integrand whose speed is not yet known.
-_FIRST_PORTION = 32
-
 
 @step
 def advance(run: Run, worker: Worker, fresh: int) -> int:
@@ -29,8 +26,8 @@ def advance(run: Run, worker: Worker, fresh: int) -> int:
             for j in range(state.TALLIES):
                 run.tally[j] = run.before[j]
             run.batch.count = 0
-            return run.fault
-        call(run.method.settle, run)
+            return state.FAULT
+        call(run.steps.settle, run)
         absorb(run)
         if run.tally[state.FLAWED]:
             run.status = Status.NONFINITE
@@ -50,21 +47,21 @@ def assist(run: Run, worker: Worker) -> int:
 def _next_level(run: Run) -> int:
     if run.ranks > 1:
         return state.IDLE
-    event = call(run.method.survey, run)
+    event = call(run.steps.survey, run)
     if event == GO:
-        event = call(run.method.mask, run)
+        event = call(run.steps.mask, run)
     return state.PAUSE if event == GO and run.stepwise else event
 
 
 @kernel
 def _sample(run: Run, worker: Worker) -> None:
     worker.evaluate, worker.request.args, worker.request.row = run.evaluate, run.args, run.row
-    worker.ticked, worker.portion = clock(), worker.portion or _FIRST_PORTION
+    worker.ticked, worker.portion = clock(), worker.portion or worker.first_portion
     while not run.fault:
         first = fetch_add(run.cursor, run.grain)
         if first >= run.batch.count:
             return
-        call(run.method.estimate, run, worker, first, min(first + run.grain, run.batch.count))
+        call(run.steps.estimate, run, worker, first, min(first + run.grain, run.batch.count))
 
 
 @kernel
@@ -89,7 +86,7 @@ def _begin(run: Run, worker: Worker) -> None:
         head = head_of(pool, pool.count)
         head.level, head.cell, head.state, head.bin = 0, cells.owners[seed], state.RESTING, TOP
         head.children, head.first = 1, 0
-        call(run.method.seed, run, pool.count, seed)
+        call(run.steps.seed, run, pool.count, seed)
         pool.count += 1
     run.resting = run.tally[state.SEEDS] = run.tally[state.OPEN] = pool.count
     run.pace, run.allowance = 0.0, run.max_eval

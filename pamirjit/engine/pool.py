@@ -33,7 +33,7 @@ def deal(run: Run) -> int:
     for at in range(pool.count - 1, run.resting - 1, -1):
         parent = head_of(pool, at)
         count = parent.children - parent.first
-        if run.last_level:
+        if run.divisible:
             count = min(count, _stage(run, parent), int((quantum - cost) / parent.cost) + 1)
         event = _obstacle(run, parent, count, cost)
         if event != GO:
@@ -64,7 +64,7 @@ def _stage(run: Run, parent: Head) -> int:
     """How many children may join the batch and leave room to finish them depth first."""
     room = min(run.batch.capacity, int((run.allowance + 0.5) / parent.cost))
     deeper = min(run.last_level - parent.level - 1, 64)
-    if deeper:
+    if deeper > 0:
         room = min(room, max((run.pool_limit - run.pool.count) // (deeper + 1), 1))
     return max(room - run.batch.count, 0 if run.batch.count else 1)
 
@@ -120,8 +120,8 @@ def _store(run: Run, i: int) -> None:
     pool, child = run.pool, head_of(run.batch, i)
     child.first, to = 0, pool.count
     run.tally[state.OPEN] += child.state != DONE
-    run.counts[child.level][state.CARRIED] += run.last_level > 0 and child.state != DONE
-    if not run.last_level or child.state == DONE or 2 * pool.count < run.pool_limit:
+    run.counts[child.level][state.CARRIED] += run.local and child.state != DONE
+    if not run.local or child.state == DONE or 2 * pool.count < run.pool_limit:
         to = run.resting
         run.resting += 1
         if to < pool.count:

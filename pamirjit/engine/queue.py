@@ -31,13 +31,13 @@ def flush(run: Run, worker: Worker) -> None:
     """Evaluate the queued points. After a fault the values are junk, and the batch is dropped."""
     request, done = worker.request, 0
     while done < worker.queued and not run.fault:
-        request.count = min(worker.portion, worker.queued - done)
+        request.size = min(worker.portion, worker.queued - done)
         request.points = address_of(worker.points[0][0] + done)
         request.values = address_of(worker.values[0][0] + (worker.stored + done))
         if call(worker.evaluate, request):
-            keep_evidence(run, worker, done, request.count)
-            worker.raised, run.fault = 1, RAISED
-        done += request.count
+            keep_evidence(run, worker, done, request.size)
+            worker.fault, run.fault = RAISED, 1
+        done += request.size
         _tick(run, worker)
     worker.spent += worker.queued
     restart(worker, worker.stored + worker.queued)
@@ -53,16 +53,16 @@ def keep_evidence(run: Run, worker: Worker, first: int, count: int) -> None:
 @kernel
 def _tick(run: Run, worker: Worker) -> None:
     now = clock()
-    if now - worker.ticked < _QUICK_CALL and worker.request.count == worker.portion:
+    if now - worker.ticked < _QUICK_CALL and worker.request.size == worker.portion:
         worker.portion = min(8 * worker.portion, worker.chunk)
     elif now - worker.ticked > _SLOW_CALL:
-        worker.portion = max(worker.request.count // 2, 1)
+        worker.portion = max(worker.request.size // 2, 1)
     worker.ticked = now
     if run.fault:
         return
     if now > run.deadline:
-        run.fault = EXPIRED
+        worker.fault, run.fault = EXPIRED, 1
     elif worker.poll and now > worker.poll_at:
         worker.poll_at = now + _POLL_SECONDS
         if call(worker.poll, 0):
-            run.fault = INTERRUPTED
+            worker.fault, run.fault = INTERRUPTED, 1

@@ -5,11 +5,13 @@ histogram counts keys by their logarithm, so it adds up over ranks, and the choi
 however the regions are spread.
 """
 
+import math
+
 from pamirjit.engine import state
 from pamirjit.engine.pool import copy_region
 from pamirjit.engine.state import CHOSEN, GO, RESTING, Run, Status, head_of
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.machine import bits_of, call, from_bits
+from pamirjit.native.machine import bits_of, call, fmin, from_bits
 from pamirjit.native.vectors import WIDTH, fill, lane_sum, load
 
 # Four bins an octave, from 2^-40. Bin 0 is never chosen, and the top bin always.
@@ -41,9 +43,12 @@ def survey(run: Run) -> int:
             run.agreed[j] = run.tally[j]
     wanted = CHOSEN if run.tally[state.WAITING] else RESTING
     run.status = Status.RUNNING
-    if wanted == RESTING and not run.tally[state.SEEDS] and call(run.method.review, run, 1):
+    if wanted == RESTING and not run.tally[state.SEEDS] and call(run.steps.review, run, 1):
         return state.NEED_AUDIT
     if run.status != Status.RUNNING:
+        for c in range(run.components):
+            if not math.isfinite(run.answer[c][state.ESTIMATE] * run.factor):
+                run.status = Status.NONFINITE
         return state.FINISHED
     histogram = run.histogram
     fill(histogram[0], 0.0, 3 * BINS)
@@ -68,6 +73,9 @@ def mask(run: Run) -> int:
     if threshold == BINS:
         run.status = Status.MAX_MEMORY if run.agreed[state.RETIRED] else Status.ROUNDOFF
         return state.FINISHED
+    if run.reconsider_at and nfev + _cost(run, _COST, threshold) > run.reconsider_at:
+        run.wanted = int(fmin(nfev + _cost(run, _COST, threshold), 2.0**62))
+        return state.RECONSIDER
     cutoff = _affordable(run, _BOUND, threshold, run.max_eval - nfev)
     run.thorough = cutoff < BINS
     if cutoff == BINS and 2 * nfev < run.max_eval and not run.resumable:
@@ -75,6 +83,10 @@ def mask(run: Run) -> int:
     if cutoff == BINS:
         run.status = Status.MAX_EVAL
         return state.FINISHED
+    run.search_share = 1.0
+    if not run.thorough:
+        cost = _cost(run, _COST, cutoff)
+        run.search_share = (run.max_eval - nfev - cost) / (_cost(run, _BOUND, cutoff) - cost)
     run.level += not waiting
     _compact(run, BINS if waiting else threshold, cutoff)
     return GO
@@ -93,6 +105,14 @@ def _threshold(run: Run) -> int:
                 if total > _LEFT_ALONE:
                     return highest
     return highest
+
+
+@kernel
+def _cost(run: Run, row: int, lowest: int) -> float:
+    total = 0.0
+    for place in range(lowest, BINS):
+        total += run.histogram[row][place]
+    return total
 
 
 @kernel
@@ -117,7 +137,7 @@ def _compact(run: Run, threshold: int, cutoff: int) -> None:
         if head.state == RESTING and head.bin >= threshold:
             head.state = CHOSEN
             run.tally[state.WAITING] += 1
-            run.counts[run.level - 1][state.CARRIED] += not run.last_level
+            run.counts[run.level - 1][state.CARRIED] += not run.local
         if head.state == CHOSEN and head.bin >= cutoff:
             run.tally[state.WAITING] -= 1
             run.resting -= 1

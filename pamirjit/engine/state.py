@@ -5,7 +5,9 @@ low words.
 """
 
 from enum import IntEnum
+from typing import TYPE_CHECKING, get_type_hints
 
+from pamirjit.integrand import kernel as contract
 from pamirjit.native.jit import kernel
 from pamirjit.native.structs import (
     Floats,
@@ -29,9 +31,11 @@ NEED_BATCH = 6
 NEED_LEVELS = 7
 NEED_RULE = 8
 NEED_AUDIT = 9
-RAISED = 10  # the integrand raised; the batch is dropped, as for the next two
-EXPIRED = 11
-INTERRUPTED = 12
+RECONSIDER = 10  # see `Method.reconsider`
+FAULT = 11  # the batch is dropped, and a worker's `fault` says why
+
+# A worker's faults, from the least grave: the deadline, the integrand's exception, a signal's.
+EXPIRED, RAISED, INTERRUPTED = range(1, 4)
 
 # What becomes of a region.
 RESTING = 0  # it may be chosen at a later level
@@ -147,14 +151,14 @@ class Cells(Struct):
 
 
 @struct
-class Method(Struct):
+class Steps(Struct):
     """The addresses of the steps that the loop calls."""
 
     seed: int  # (run, region, seed): fill in a region of the pool
     estimate: int  # (run, worker, first, last): split, sample and estimate part of the batch
     settle: int  # (run): put the batch in the totals in place of its parents
     review: int  # (run, decide): read the totals; if asked, end the run or rank the regions
-    survey: int  # the steps of `selection`, which both methods share
+    survey: int  # the steps of `selection`, which all methods share
     mask: int
 
 
@@ -182,7 +186,7 @@ class Run(Struct):
     evaluate: int  # the integrand's kernel, its packed arguments and which row of them
     args: int
     row: int
-    method: Method
+    steps: Steps
     extended: Extended
     cells: Cells
     tables: Floats2  # rows of `Table`
@@ -193,7 +197,9 @@ class Run(Struct):
     resting: int
     pool_limit: int  # the capacity that memory allows
     batch: Regions
-    last_level: int  # 0 if there is none, and then a family is never divided between batches
+    last_level: int  # 0 if there is none; its regions are not stored
+    divisible: int  # whether a family may be divided between batches, and between ranks
+    local: int  # whether a region's fate needs only its own samples, so it can go depth first
     keep: int  # whether regions that are done stay in the pool
 
     # The ledger: integers that add up over ranks, in any order, to those of a serial run.
@@ -214,9 +220,13 @@ class Run(Struct):
     status: int
     wanted: int  # the size or the table that the last NEED event asks for
 
+    factor: float  # from the answer to the integral
+    earlier: int  # evaluations that came before this run; `max_eval` is what they left
     max_eval: float
+    reconsider_at: float  # evaluations; 0 for never
     allowance: float  # evaluations that this rank may yet spend
     thorough: int  # whether the budget leaves room for searches
+    search_share: float  # the share of its `extra` that the budget leaves each child for searches
     resumable: int
     ranks: int
     stepwise: int  # whether to pause after each level
@@ -228,20 +238,18 @@ class Run(Struct):
     cursor: Ints  # the next of them
     pause_at: float
     deadline: float
-    fault: int
+    fault: int  # whether any worker has one
 
 
 @struct
 class Request(Struct):
-    """The argument of an integrand's kernel."""
+    """The argument of an integrand's kernel, with the fields that its contract declares."""
 
-    points: int
-    values: int
-    count: int
-    point_stride: int
-    value_stride: int
-    args: int
-    row: int
+    __annotations__ = get_type_hints(contract.Request)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> int: ...
 
 
 @struct
@@ -257,12 +265,13 @@ class Worker(Struct):
     stored: int  # values that precede those of the queued points
     spent: int
     portion: int  # points for each call of the integrand
+    first_portion: int  # while its speed is not yet known
     ticked: float
     poll: int  # on the main thread, a function that runs Python's signal handlers
     poll_at: float
     evidence: Floats2  # [coordinate, point]: where the integrand raised or was not finite
     witnessed: int  # how many points that is
-    raised: int
+    fault: int
     order: Ints  # [coordinate]: the stored column that supplies it
     terms: Ints
     factors: Floats

@@ -26,6 +26,8 @@ _KEPT_BYTES = 2**22
 # Points for each call of a batch integrand, to pay for the call.
 _BATCH_CHUNK = 8192
 _CHUNK_VALUES = 2**20
+# Points in the first call of an integrand that may be slow.
+_FIRST_PORTION = 32
 
 
 class Dimensions(NamedTuple):
@@ -66,15 +68,16 @@ class Workspace:
     sums_by_level: ClassVar[bool]
     # Points for each call of a pointwise integrand. These fit in the first-level cache.
     pointwise_chunk: ClassVar[int] = SEGMENT
+    values_by_axis: ClassVar[int] = 0  # further values that a worker holds for each axis
     run: Any
 
     def __init__(
         self, sizes: Dimensions, row_words: tuple[int, int, int], steps: Sequence[Step]
     ) -> None:
-        """`row_words` are the widths of a region's arrays; `steps` fill the first of `Method`."""
+        """`row_words` are the widths of a region's arrays; `steps` fill the first of `Steps`."""
         self.sizes, self.key = sizes, ()
         self.run = run = self.run_type(*sizes[:5])
-        run.method = state.Method(*(s.address for s in (*steps, selection.survey, selection.mask)))
+        run.steps = state.Steps(*(s.address for s in (*steps, selection.survey, selection.mask)))
         run.tally, run.agreed, run.before = np.zeros((3, state.TALLIES), np.int64)
         run.cursor = np.zeros(1, np.int64)
         run.histogram = np.zeros((3, selection.BINS))
@@ -89,7 +92,7 @@ class Workspace:
         for regions in (run.pool, run.batch):
             regions.head_words, regions.shape_words, regions.sums_words = row_words
             regions.head, regions.shape, regions.sums = (np.empty((0, n)) for n in row_words)
-        self.max_memory = self.usual_batch = 0
+        self.max_memory = self.buffer_memory = self.usual_batch = 0
         chunk = _BATCH_CHUNK if sizes.batched else self.pointwise_chunk
         self.chunk = max(min(chunk, _CHUNK_VALUES // sizes.components), SEGMENT)
         self.workers: list[Worker] = []
@@ -103,16 +106,35 @@ class Workspace:
                 setattr(run.extended, name, getattr(tables, name).address)
 
     @classmethod
-    def take(cls, *settings: Hashable) -> Self:
+    def take(
+        cls, max_memory: int, buffer_memory: int, sizes: Dimensions, *settings: Hashable
+    ) -> Self:
         """A workspace made with these arguments: one that an earlier run left, or a new one."""
-        key = cls, *settings
+        if (needed := cls.buffer_bytes(sizes)) > buffer_memory:
+            raise ValueError(
+                f"max_memory={max_memory} is too small: the sums and buffers for "
+                f"{sizes.components:,} components in {sizes.dim} dimensions need {needed} bytes"
+            )
+        key: Any = cls, sizes, *settings
         try:
-            return _shelf(key).pop()
+            space: Self = _shelf(key).pop()
         except IndexError:
-            space = cls(*settings)  # type: ignore[arg-type]
-            space.key = key  # type: ignore[assignment]
+            space = cls(sizes, *settings)  # type: ignore[arg-type]
+            space.key = key
             space.worker(0)
-            return space
+        space.run.reconsider_at, space.buffer_memory = 0.0, buffer_memory
+        space._limit_memory(max_memory)
+        return space
+
+    @classmethod
+    def buffer_bytes(cls, sizes: Dimensions) -> int:
+        """About what the sums and one thread's buffers take, beyond the few megabytes of any."""
+        slots = _FIRST_LEVELS if cls.sums_by_level else 1
+        values = sizes.limbs * (2 * SEGMENT + cls.values_by_axis * sizes.dim)
+        return 8 * sizes.components * (slots * cls.quantities * DIGITS + values)
+
+    def most_workers(self) -> int:
+        return self.buffer_memory // self.buffer_bytes(self.sizes)
 
     def is_small(self) -> bool:
         """Whether this workspace is worth keeping. One that ranks have shared is not."""
@@ -126,8 +148,8 @@ class Workspace:
         if self.is_small():
             _shelf(self.key).append(self)
 
-    def limit_memory(self, max_memory: int, seeds: int) -> None:
-        """Divide `max_memory` between the batch and the pool, and make room for the seeds."""
+    def _limit_memory(self, max_memory: int) -> None:
+        """Divide `max_memory` between the batch and the pool."""
         run = self.run
         if max_memory != self.max_memory:
             self.max_memory = max_memory
@@ -135,11 +157,13 @@ class Workspace:
             self._resize(run.batch, self.usual_batch)
             run.pool_limit = max_memory // self.row_bytes - run.batch.capacity
             self._resize(run.pool, max(min(run.pool_limit, _FIRST_POOL), 0))
-        if not self.reserve_pool(seeds):
-            needed = (seeds + 1) * self.row_bytes * 8 // 7
+
+    def admit(self, seeds: int, ranks: int) -> None:
+        """Make room for this rank's share of the seeds, or refuse them before they are made."""
+        if not self.reserve_pool(own := -(-seeds // ranks)):
             raise ValueError(
-                f"max_memory={max_memory} is too small: the domain's {seeds} regions alone need "
-                f"{needed} bytes"
+                f"max_memory={self.max_memory} is too small: the domain's {seeds:,} starting "
+                f"regions alone need {(own + 1) * self.row_bytes * 8 // 7:.3g} bytes"
             )
 
     def reserve_pool(self, count: int) -> bool:
@@ -204,6 +228,7 @@ class Workspace:
         worker.values = limbed(sizes.components, sizes.limbs, value_count)
         worker.evidence = np.empty((rows, self.chunk))
         worker.chunk = self.chunk
+        worker.first_portion = SEGMENT if sizes.batched else _FIRST_PORTION
         worker.request.point_stride = worker.points.shape[2]
         worker.request.value_stride = worker.values.shape[2]
         worker.order = np.arange(sizes.space)
@@ -216,6 +241,14 @@ class Workspace:
         self.run.tables = np.frombuffer(memoryview(self.tables)).reshape(-1, words(Table))
         for table, count in zip(self.tables, counts, strict=False):
             table.count = count
+
+    def reserve_table(self, index: int) -> bool:
+        """Complete a table, if memory allows."""
+        needed = table_bytes(self.tables[index].count, self.sizes.dim, self.sizes.limbs)
+        fits = needed <= self.buffer_memory
+        if fits:
+            self.fill_table(index)
+        return fits
 
     def fill_table(self, index: int) -> None:
         raise NotImplementedError
@@ -247,7 +280,12 @@ class Workspace:
         """Bring `run.answer` and `run.history` up to date in a run that stops early."""
         self.reserve_levels(self.run.level + 1)
         review = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
-        review(self.run.method.review)(ctypes.addressof(self.run), 0)
+        review(self.run.steps.review)(ctypes.addressof(self.run), 0)
+
+
+def table_bytes(nodes: int, dim: int, limbs: int) -> int:
+    """While a table is made, its nodes are held in several forms."""
+    return 4 * 8 * nodes * (dim + 3) * limbs
 
 
 def _padded(array: np.ndarray) -> np.ndarray:

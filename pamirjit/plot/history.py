@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from pamirjit.api.display import largest
 from pamirjit.api.options import choice
+from pamirjit.api.output.display import largest
 from pamirjit.api.result import Result
 from pamirjit.plot.common import canvas, checked_component
 

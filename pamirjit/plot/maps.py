@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
-from pamirjit.api.job import bind, limits_of
+from pamirjit.api.calls import bind
 from pamirjit.api.options import Options
-from pamirjit.api.reading import Reader
+from pamirjit.api.output.reading import Reader
 from pamirjit.api.result import Result
 from pamirjit.domains import Box, Iterated, KuhnTiling, Regions
 from pamirjit.plot import sections
@@ -29,7 +29,7 @@ class _Field(NamedTuple):
 
     def at(self, points: np.ndarray, kept: Regions) -> tuple[np.ndarray, str]:
         """Its values, and its name."""
-        integrand = bind(self.f, [self.options.args], kept, self.options, False)
+        integrand = bind(self.f, [self.options.args], kept, self.options)
         if (raw := integrand.sample(points, 0)) is None:
             integrand.reraise(points, 0)
         shape, at = integrand.shape, (0,) * len(integrand.shape)
@@ -37,7 +37,7 @@ class _Field(NamedTuple):
         values = Reader(shape, integrand.is_complex, 1.0).value(raw)[:, *at]
         name = f"f{list(at) if at else ''}"
         values, name = (abs(values), f"|{name}|") if integrand.is_complex else (values, name)
-        return values, name if limits_of(kept) is None else f"{name} times the Jacobian"
+        return values, f"{name} times the Jacobian" if isinstance(kept.domain, Iterated) else name
 
 
 def regions(

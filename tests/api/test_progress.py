@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import pamirjit as pj
-from pamirjit.api import progress
 from pamirjit.api.options import Options
-from pamirjit.api.progress import Bar
+from pamirjit.api.output import progress
+from pamirjit.api.output.progress import Bar
 
 
 class Terminal(io.StringIO):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pamirjit.api.rounding import rounded, with_error
+from pamirjit.api.output.rounding import rounded, with_error
 
 
 @pytest.mark.parametrize(

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pamirjit.api.goal import Goal
-from pamirjit.api.integrate import run_integrate
-from pamirjit.api.job import bind
+from pamirjit.api.calls import solve
+from pamirjit.api.methods import method_for
 from pamirjit.api.options import Options, check_problem, real
 from pamirjit.api.result import Result
 from pamirjit.domains import Box, Regions
 from pamirjit.domains.numbers import exact_array, high_words
-from pamirjit.integrand import Integrand
+from pamirjit.integrand import Integrand, prepare
 from pamirjit.parallel.host import core_count
 
 # SciPy samples a region twice with the higher rule of a pair, and once with the lower.
@@ -113,14 +112,18 @@ def cubature(
     """
     box, dtype = _box(a, b)
     check_problem(f, box)
-    goal, points = Goal(rtol, atol, None, "auto"), _points_inside(points, box)
+    points = _points_inside(points, box)
+    method = method_for([box], rtol, atol, points, None, "auto")
     budget = _Budget.of(rule, box, len(points))
     f, given = _batch_function(f, tuple(args) if np.iterable(args) else (args,), workers)
     given |= {"max_eval": budget.evaluations(max_subdivisions), "progress": False}
     options = Options("cubature", {**given, "vectorized": True, "keep_regions": True})
-    integrand = bind(f, [options.args], box, options, False)
+    # SciPy learns the shape of f's value even on a box with no volume.
+    integrand = prepare(f, [options.args], dim=box.dim, probe=box.interior_point, vectorized=True)
     if box.sign and integrand.components:
-        result = run_integrate(f, box, goal, points, options)
+        result, job = solve(integrand, box, method, options)
+        assert job is not None
+        job.space.release()
     else:
         result = _nothing(integrand)
     if dtype != np.float64:

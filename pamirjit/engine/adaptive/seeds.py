@@ -2,18 +2,21 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Regions
+from pamirjit.domains import Box, Domain, Regions, original_of
 from pamirjit.domains.simplex import Simplicial
-from pamirjit.engine.cells import flat_limbs, simplices_of, volumes_of
+from pamirjit.engine.cells import box_of, flat_limbs, simplices_of, volumes_of
 from pamirjit.engine.state import Cells
 
 _LONE = np.zeros(1, np.int64)
 # A point of trouble becomes the corner of 2^dim seeds, up to this many dimensions.
 _CORNERED_UP_TO = 8
+# A cut nearer than this to a face would leave a region with too few doubles in it.
+_LEAST_ULPS = 256
 _STRETCHES = (4, 16, 64, 256)
 # The deepest probes of a simplex's table are 2^-32 / dim from its faces.
 _WIDEST_MARGIN = 2.0**-42
@@ -21,46 +24,52 @@ _WIDEST_MARGIN = 2.0**-42
 
 class Start(NamedTuple):
     cells: Cells
-    simplex: bool
-    sign: float
     whole: bool  # whether every seed is a whole simplex that its tables can sample
 
 
-def adaptive_start(domain: Domain, points: np.ndarray | None, limbs: int, vertices: bool) -> Start:
-    """Seeds for a domain. `points` are in unit coordinates for an `Iterated`.
+class Budget(NamedTuple):
+    admit: Callable[[int], None]  # raises if so many seeds would not fit in memory
+    optional: float  # the most seeds that cuts at knots may lead to
+
+
+def adaptive_start(
+    domain: Domain,
+    points: np.ndarray | None,
+    knots: Mapping[int, np.ndarray],
+    limbs: int,
+    vertices: bool,
+    budget: Budget,
+) -> Start:
+    """Seeds for a domain. For a mapped one, `points` and `knots` are in its box's coordinates.
 
     With `vertices`, a simplex is kept as one, and not collapsed to a box.
     """
     kept = domain if isinstance(domain, Regions) else None
-    original = kept.domain if kept else domain
-    if isinstance(original, KuhnTiling):
-        original, kept = original.box, None
-    if isinstance(original, Iterated):
-        original = Box.unit(original.dim)
-    if isinstance(original, Box):
-        boxes = kept.boxes if kept and kept.boxes is not None else original.bounds[None]
-        if kept is None and original.finite and points is None:
-            cells = Cells(seeds=boxes.reshape(1, -1), owners=_LONE, last=1, stride=1)
+    if (box := box_of(domain)) is not None:
+        boxes = box.bounds[None] if kept is None or kept.boxes is None else kept.boxes
+        if kept is None and box.finite and points is None and not knots:
+            cells = Cells(seeds=boxes.reshape(1, -1).copy(), owners=_LONE, last=1, stride=1)
         else:
-            boxes = _bounded_on_one_side(boxes)
-            if original.dim == 1:
-                boxes = _with_near_tails(boxes)
-            cells = _seeds(boxes, np.zeros(len(boxes), np.int64), [(0, points)])
+            boxes = _at_knots(_with_tails_apart(boxes, budget), knots, budget.optional)
+            cells = _seeds(boxes, np.zeros(len(boxes), np.int64), [(0, points)], budget)
         if limbs == 2:
-            cells.corners = np.stack([original.bounds, original.bounds_low]).reshape(1, -1)
-        return Start(cells, False, original.sign, False)
+            cells.corners = np.stack([box.bounds, box.bounds_low]).reshape(1, -1)
+        return Start(cells, False)
+    original = original_of(domain)
     if kept and kept.boxes is not None and not vertices:
         mesh, boxes, owners = simplices_of(original, limbs), kept.boxes, kept.cells
     else:
         mesh = simplices_of(domain, limbs)
         owners = np.arange(len(mesh.corners))
         boxes = np.broadcast_to(Box.unit(mesh.dim).bounds, (len(owners), 2, mesh.dim))
-    cells = _seeds(boxes, owners, [] if points is None or vertices else _collapse(mesh, points))
+    budget.admit(len(owners))
+    pins = [] if points is None or vertices else _collapse(mesh, points)
+    cells = _seeds(boxes, owners, pins, budget)
     _describe(cells, mesh, limbs)
     if vertices:
         cells.seeds = cells.corners
     whole = not kept and points is None and mesh.margins.max(initial=0.0) < _WIDEST_MARGIN
-    return Start(cells, True, 1.0, whole)
+    return Start(cells, whole)
 
 
 def _describe(cells: Cells, mesh: Simplicial, limbs: int) -> None:
@@ -75,22 +84,51 @@ def _describe(cells: Cells, mesh: Simplicial, limbs: int) -> None:
         cells.volumes = np.hstack([flat_limbs(volumes * jacobian, 2), flat_limbs(volumes, 2)])
 
 
-def _bounded_on_one_side(boxes: np.ndarray) -> np.ndarray:
+def _with_tails_apart(boxes: np.ndarray, budget: Budget) -> np.ndarray:
     """Cut every infinite range that holds zero there."""
-    for d in range(boxes.shape[2]):
-        lower, upper = boxes[:, 0, d], boxes[:, 1, d]
-        cut = (lower < 0) & (upper > 0) & (np.isinf(lower) | np.isinf(upper))
+    if boxes.shape[2] == 1:
+        return _with_near_tails(boxes)
+    budget.admit(sum(2**count for count in _spans_zero(boxes).sum(axis=1).tolist()))
+    for d in np.flatnonzero(_spans_zero(boxes).any(axis=0)):
+        cut = _spans_zero(boxes[:, :, d])
         below, above = boxes[cut], boxes[cut]
         below[:, 1, d] = above[:, 0, d] = 0.0
         boxes = np.concatenate([boxes[~cut], below, above])
     return boxes
 
 
+def _spans_zero(boxes: np.ndarray) -> np.ndarray:
+    lower, upper = boxes[:, 0], boxes[:, 1]
+    return np.asarray((lower < 0) & (upper > 0) & (np.isinf(lower) | np.isinf(upper)))
+
+
+def _at_knots(boxes: np.ndarray, knots: Mapping[int, np.ndarray], most: float) -> np.ndarray:
+    """Cut the boxes at the knots of each axis, the fewest first, while `most` boxes suffice."""
+    for d, places in sorted(knots.items(), key=lambda item: (len(item[1]), item[0])):
+        places = np.unique(places[np.isfinite(places)])
+        gaps = _LEAST_ULPS * np.spacing(abs(places))
+        apart = np.diff(places, prepend=-np.inf) > gaps
+        places, gaps = places[apart], gaps[apart]
+        first = (places - gaps).searchsorted(boxes[:, 0, d], "right")
+        pieces = np.maximum((places + gaps).searchsorted(boxes[:, 1, d]) - first, 0) + 1
+        if pieces.sum() > most:
+            continue
+        boxes, place = boxes.repeat(pieces, axis=0), first.repeat(pieces)
+        index = np.arange(len(boxes)) - (pieces.cumsum() - pieces).repeat(pieces)
+        inner = np.flatnonzero(index)
+        boxes[inner, 0, d] = boxes[inner - 1, 1, d] = places[(place + index - 1)[inner]]
+    return boxes
+
+
 def _with_near_tails(boxes: np.ndarray) -> np.ndarray:
-    """Cut the first stretches off each tail of a line, where a second peak is likeliest."""
+    """On a line, also cut the first stretches off each tail, where a second peak is likeliest."""
     ranges: list[tuple[float, float]] = []
-    for lower, upper in boxes[:, :, 0].tolist():
-        if math.isinf(lower) or math.isinf(upper):
+    waiting = boxes[::-1, :, 0].tolist()
+    while waiting:
+        lower, upper = waiting.pop()
+        if lower < 0 < upper and (math.isinf(lower) or math.isinf(upper)):
+            waiting += [(0.0, upper), (lower, 0.0)]
+        elif math.isinf(lower) or math.isinf(upper):
             edge, side = (lower, 1) if upper == math.inf else (upper, -1)
             cuts = [edge + side * step * max(1, 2**-20 * abs(edge)) for step in _STRETCHES]
             ranges += itertools.pairwise(sorted([lower, *cuts, upper]))
@@ -119,7 +157,7 @@ def _collapse(mesh: Simplicial, points: np.ndarray) -> list[tuple[int, np.ndarra
 
 
 def _seeds(
-    boxes: np.ndarray, owners: np.ndarray, pins: list[tuple[int, np.ndarray | None]]
+    boxes: np.ndarray, owners: np.ndarray, pins: list[tuple[int, Any]], budget: Budget
 ) -> Cells:
     """Divide the boxes so that each point of trouble, given with its cell, is at corners."""
     held: dict[int, list[np.ndarray]] = {}
@@ -130,11 +168,11 @@ def _seeds(
                 held.setdefault(int(i), []).append(point)
     cells = Cells(pinned=bool(held), stride=1)
     if held:
-        pieces = [
-            (*piece, owners[i])
-            for i, points in held.items()
-            for piece in _divide(boxes[i], np.unique(points, axis=0))
-        ]
+        pieces = []
+        for box, points in held.items():
+            for piece in _divide(boxes[box], np.unique(points, axis=0)):
+                pieces.append((*piece, owners[box]))
+                budget.admit(len(boxes) - len(held) + len(pieces))
         new_boxes, witnesses, new_owners = map(np.array, zip(*pieces, strict=True))
         boxes = np.concatenate([new_boxes, np.delete(boxes, list(held), axis=0)])
         owners = np.concatenate([new_owners, np.delete(owners, list(held))])
@@ -145,7 +183,7 @@ def _seeds(
     return cells
 
 
-def _divide(box: np.ndarray, points: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+def _divide(box: np.ndarray, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Boxes that fill this one, each with one of the points."""
     d = np.ptp(points, axis=0).argmax()
     places = np.unique(points[:, d])
@@ -153,15 +191,15 @@ def _divide(box: np.ndarray, points: np.ndarray) -> list[tuple[np.ndarray, np.nd
     if places[0] < cut < places[-1]:
         below, above = box.copy(), box.copy()
         below[1, d] = above[0, d] = cut
-        return _divide(below, points[points[:, d] <= cut]) + _divide(
-            above, points[points[:, d] > cut]
-        )
+        yield from _divide(below, points[points[:, d] <= cut])
+        yield from _divide(above, points[points[:, d] > cut])
+        return
     sides = [
         [(a, x), (x, b)] if _clear_of(a, x, b) and len(box.T) <= _CORNERED_UP_TO else [(a, b)]
         for a, b, x in zip(*box, points[0], strict=True)
     ]
-    return [(np.array(ranges).T, points[0]) for ranges in itertools.product(*sides)]
+    yield from ((np.array(ranges).T, points[0]) for ranges in itertools.product(*sides))
 
 
 def _clear_of(lower: float, x: float, upper: float) -> bool:
-    return min(x - lower, upper - x) > 256 * math.ulp(x)
+    return min(x - lower, upper - x) > _LEAST_ULPS * math.ulp(x)

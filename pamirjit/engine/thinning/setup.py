@@ -1,11 +1,11 @@
-"""Preparing a run of the thinning method."""
+"""Preparing a run of the thinning method: its arrays and its seeds."""
 
 import math
 from fractions import Fraction
 
 import numpy as np
 
-from pamirjit.domains import Box, Domain, Iterated, KuhnTiling, Regions, Simplex, original_of
+from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, Regions, Simplex, original_of
 from pamirjit.domains.numbers import high_words, low_words
 from pamirjit.engine.cells import exactly, flat_limbs, simplices_of, volumes_of
 from pamirjit.engine.state import Cells, Head
@@ -34,6 +34,7 @@ class ThinningSpace(Workspace):
         run = self.run
         run.answer = np.zeros((sizes.components, COLUMNS))
         run.splitting, run.columns = splitting, columns
+        run.divisible = run.local = True
         run.copies = math.factorial(sizes.dim) if tiled else 1
         nodes, weights = self.rule_arrays(rule)
         if tiled:
@@ -47,8 +48,8 @@ class ThinningSpace(Workspace):
 def thinning_cells(domain: Domain, limbs: int) -> tuple[Cells, Fraction]:
     """The seeds of a domain, each with its share of the volume; and that volume, with its sign."""
     original = original_of(domain)
-    if isinstance(original, Box | Iterated):
-        box = original if isinstance(original, Box) else Box.unit(domain.dim)
+    if isinstance(original, Box | Mapped):
+        box = original if isinstance(original, Box) else original.box
         corners = exactly(np.stack([box.bounds, box.bounds_low]))[None]
         if isinstance(domain, Regions):
             corners = _boxes(domain, box, corners[0])

@@ -1,0 +1,154 @@
+"""From a run's arrays of real components to a result, with values shaped like the integrand's."""
+
+from collections.abc import Iterable
+from decimal import Context, Decimal
+from fractions import Fraction
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pamirjit.api.output.messages import describe
+from pamirjit.api.result import Level, Result
+from pamirjit.domains import Box, Mesh, Regions
+from pamirjit.engine.interface import ERROR, ESTIMATE, ESTIMATE_LOW, STATUS_NAMES, SUCCESSES, Job
+from pamirjit.integrand import Integrand
+
+_PRECISE = Context(prec=32)
+_new_result = partial(object.__new__, Result)
+
+
+class Reader(NamedTuple):
+    shape: tuple[int, ...]
+    is_complex: bool
+    factor: float  # from the engine's numbers to integrals
+
+    def value(self, components: np.ndarray, factor: float | None = None) -> Any:
+        """Components along the last axis, as values. A lone number becomes a Python one."""
+        values = components * (self.factor if factor is None else factor) + 0.0
+        return self._shaped(
+            np.ascontiguousarray(values).view(complex) if self.is_complex else values
+        )
+
+    def size(self, components: np.ndarray, factor: float | None = None) -> Any:
+        """Errors of the components, as errors of the values."""
+        if self.is_complex:
+            components = np.hypot(components[..., ::2], components[..., 1::2])
+        return self._shaped(components * abs(self.factor if factor is None else factor))
+
+    def _shaped(self, flat: np.ndarray) -> Any:
+        shaped = flat.reshape(flat.shape[:-1] + self.shape)
+        return shaped if shaped.ndim else shaped.item()
+
+    def precise(self, high: np.ndarray, low: np.ndarray, factor: Fraction | float) -> Any:
+        digits = [_decimal(pair, factor) for pair in zip(high.flat, low.flat, strict=True)]
+        shape = high.shape[:-1] + self.shape + (2,) * self.is_complex
+        return np.array(digits, object).reshape(shape) if shape else digits[0]
+
+    def levels(self, counts: np.ndarray, history: np.ndarray, first: int = 1) -> tuple[Level, ...]:
+        """Records from rows of `run.counts` and `run.history` that begin at level `first`."""
+        estimates, errors = np.split(history[:, 1:], 2, axis=1)
+        rows = zip(counts.tolist(), estimates, errors, history[:, 0].tolist(), strict=True)
+        return tuple(
+            Level(level, regions, carried, nfev, self.value(estimate), self.size(error), seconds)
+            for level, ((regions, carried, nfev), estimate, error, seconds) in enumerate(
+                rows, first
+            )
+            if regions
+        )
+
+
+def reader_of(job: Job) -> Reader:
+    return Reader(job.integrand.shape, job.integrand.is_complex, job.run.factor)
+
+
+def result_of(job: Job) -> Result:
+    """The result of a job that has ended. Every line here counts in the cost of a small call."""
+    run, integrand = job.run, job.integrand
+    answer, status, factor = run.answer, run.status, run.factor
+    form = integrand.shape, integrand.is_complex, factor
+    if integrand.shape or integrand.is_complex:
+        with np.errstate(over="ignore"):
+            estimate = Reader(*form).value(answer[:, ESTIMATE])
+            error = Reader(*form).size(answer[:, ERROR])
+    else:
+        estimate, error = answer.item(ESTIMATE) * factor + 0.0, answer.item(ERROR) * abs(factor)
+    success, last = SUCCESSES[status], run.last_level or run.level
+    result = _new_result()
+    result.__dict__ = {
+        # Building the records would cost a small integral as much again, so it waits.
+        "_make_levels": partial(_levels, form, run.counts.tobytes(), run.history.tobytes(), last),
+        "estimate": estimate,
+        "error": error,
+        "success": success,
+        "status": STATUS_NAMES[status],
+        "message": job.method.successes[status] if success else describe(job, estimate, error),
+        "nfev": job.nfev,
+        "evaluator": integrand.evaluator,
+        "method": job.method.name,
+    }
+    if run.limbs == 2:
+        result.precise = Reader(*form).precise(answer[:, 0], answer[:, ESTIMATE_LOW], job.factor)
+    if run.keep and job.point is None and job.sampled:
+        result.regions = _regions(job)
+    if job.method.has_extras:
+        result.__dict__ |= job.method.extras(run, Reader(*form))
+    return result
+
+
+def empty_result(integrand: Integrand, method: str, limbs: int) -> Result:
+    reader = Reader(integrand.shape, integrand.is_complex, 1.0)
+    zeros = np.zeros(integrand.components)
+    return Result(
+        tuple,
+        estimate=reader.value(zeros),
+        error=reader.size(zeros),
+        success=True,
+        status="converged",
+        message="The domain has no volume, so the integral is zero.",
+        nfev=0,
+        evaluator=integrand.evaluator,
+        method=method,
+        precise=reader.precise(zeros, zeros, 1) if limbs == 2 else None,
+    )
+
+
+def _levels(form: Any, counts: bytes, history: bytes, last: int) -> tuple[Level, ...]:
+    """Records up to level `last`, from the bytes of the whole arrays."""
+    table, rows = np.frombuffer(counts, np.int64).reshape(-1, 3), slice(1, last + 1)
+    return Reader(*form).levels(table[rows], np.frombuffer(history).reshape(len(table), -1)[rows])
+
+
+def _regions(job: Job) -> Regions | None:
+    if (parts := job.method.partition(job.space, job.domain)) is None:
+        return None
+    whole, boxes, simplices, cells, levels, estimates, errors = parts
+    start, reader = job.domain, reader_of(job)
+    if isinstance(start, Regions) and start.simplices is not None and not isinstance(whole, Box):
+        # Each kept simplex became a cell of its own.
+        if boxes is None:
+            cells = start.cells[cells]
+        else:
+            points = start.simplices.reshape(-1, start.space)
+            whole = Mesh(points, np.arange(len(points)).reshape(len(start), -1))
+    # The pool's own order depends on the timing of batches, and on the ranks.
+    places = np.asarray(simplices if boxes is None else boxes)
+    order = np.lexsort([*places.reshape(len(cells), -1).T[::-1], cells])
+    with np.errstate(over="ignore"):
+        return Regions(
+            whole,
+            boxes=None if boxes is None else boxes[order],
+            simplices=None if simplices is None else simplices[order],
+            cells=cells[order] if isinstance(whole, Mesh) else np.zeros_like(cells),
+            levels=levels[order],
+            estimates=reader.value(estimates[order]),
+            errors=reader.size(errors[order]),
+        )
+
+
+def _decimal(limbs: Iterable[float], factor: Fraction | float) -> Decimal:
+    high, low = limbs
+    if not np.isfinite(high):
+        return Decimal(high)
+    exact = (Fraction(high) + Fraction(low)) * Fraction(factor)
+    return _PRECISE.divide(exact.numerator, exact.denominator)

@@ -1,0 +1,151 @@
+"""The adaptive method, as the engine and `integrate` see it."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, original_of
+from pamirjit.engine.adaptive.fields import Axis, Lineage, Sums
+from pamirjit.engine.adaptive.seeds import Budget, Start, adaptive_start
+from pamirjit.engine.adaptive.setup import AdaptiveSpace
+from pamirjit.engine.cells import box_of
+from pamirjit.engine.method import (
+    Controls,
+    Partition,
+    Problem,
+    Setup,
+    ToTolerance,
+    default_max_eval,
+    workspace,
+)
+from pamirjit.engine.state import EPSILON
+from pamirjit.integrand import Integrand, to_box
+from pamirjit.native.structs import records
+from pamirjit.rules import Rule
+
+# The share of the default `max_eval` that may go to looking for something when the samples show
+# nothing, in one or two dimensions; it is four times as much in three, and sixteen times in more.
+_SEARCH_SHARE = 1e-4
+_LEAST_SEARCH = 5e4
+# Below this `max_eval`, the first rule is made cheap enough to leave most of it for refinement.
+_SMALL_BUDGET = 1e7
+# The share of the evaluations, and of the memory, that the seeds should take at most.
+_SEEDS_SHARE = 0.25
+
+
+class _Space(AdaptiveSpace):
+    values_by_axis = 512
+    reusable = False  # whether the seeds depend on nothing but the domain
+    # The limits of the seeds' box, as bytes. If it is itself the one seed, these can be written.
+    bounds: Any = None
+
+
+class Adaptive(ToTolerance):
+    """`points` are places of trouble, one a row, in the user's coordinates."""
+
+    name = "adaptive"
+    scalars = ("cleared", "sought", "sought_at", "first_order")
+
+    def __init__(
+        self, rtol: float, atol: float, points: np.ndarray | None, rule: Rule | None, split: str
+    ) -> None:
+        super().__init__(rtol, atol)
+        self.points, self.rule, self.split = points, rule, split
+        self.takes_any_box = points is None
+
+    def setup(self, problem: Problem, controls: Controls, ranks: int) -> Setup:
+        domain, integrand, row = problem
+        box, dim, knots = box_of(domain), domain.dim, integrand.knots(row)
+        space = workspace(_Space, problem, controls, box is None, self.rule, self.split == "all")
+        run, usual = space.run, default_max_eval(integrand, controls.limbs)
+        # A run that can be resumed must start alike whatever its `max_eval`.
+        max_eval = controls.max_eval if controls.max_eval and not controls.checkpoint else usual
+        spare = min(max_eval / _seed_cost(dim), run.pool_limit * ranks) if knots else 0
+        budget = Budget(lambda count: space.admit(count, ranks), _SEEDS_SHARE * spare)
+        points = self._working_points(problem)
+        start = adaptive_start(domain, points, knots, controls.limbs, run.vertices, budget)
+        seeds = run.seed_count = start.cells.last
+        run.rtol, run.atol = self.rtol, self.atol
+        run.first_rule = 0 if start.whole and run.simplex_end else run.box_rule
+        original = original_of(domain)
+        run.grain_floor = 2 * EPSILON * (isinstance(original, Mapped) and original.moves_points)
+        search = max(_SEARCH_SHARE * usual, _LEAST_SEARCH)
+        run.search_budget = search * (1 if dim < 3 else 4 if dim == 3 else 16)
+        run.first_order = space.first_order(seeds)
+        if max_eval < _SMALL_BUDGET and max_eval is not usual:
+            affordable = int((_SEEDS_SHARE * max_eval / seeds) ** (1 / dim))
+            run.first_order = max(min(run.first_order, affordable), 2)
+        space.reusable = not knots and points is None and domain is original
+        space.bounds = box and _bounds(box, start)
+        return Setup(space, start.cells, box.sign if box else 1.0, usual, (integrand,))
+
+    def _working_points(self, problem: Problem) -> np.ndarray | None:
+        if self.points is None or not isinstance(original_of(problem.domain), Mapped):
+            return self.points
+        return np.array([to_box(problem.domain, point, problem.args) for point in self.points])
+
+    def reuse(self, space: _Space, old: Domain, new: Any, integrand: Integrand) -> Any:
+        if not space.reusable or integrand.knots(0):
+            return None
+        box = new if type(new) is Box else box_of(new)
+        if box is None:
+            return 1.0 if new is old else None
+        if box.finite and type(space.bounds) is memoryview:
+            space.bounds[:] = box.bounds.tobytes()
+        elif box.bounds.tobytes() != space.bounds:
+            return None
+        return box.sign or None
+
+    def variants(self, problem: Problem, rows: int) -> np.ndarray | None:
+        if self.points is not None and isinstance(original_of(problem.domain), Mapped):
+            return np.arange(rows)  # Where a point lies depends on the row's arguments.
+        if not any(map(problem.integrand.knots, range(rows))):
+            return None
+        labels: dict[Any, int] = {}
+        digests = map(_knots_digest, map(problem.integrand.knots, range(rows)))
+        return np.array([labels.setdefault(digest, len(labels)) for digest in digests])
+
+    def settings(self, problem: Problem | None) -> dict[str, Any]:
+        rule = "automatic" if self.rule is None else self.rule.fingerprint
+        points = self.points if problem is None else self._working_points(problem)
+        return {"call": "integrate", "rule": rule, "split": self.split, "points": points}
+
+    def fields(self, space: _Space) -> dict[str, Any]:
+        shape = {"vertices": None} if space.run.vertices else {"axis": Axis}
+        return {"head": Lineage, **shape, "sums": Sums}
+
+    def unfounded(self, space: _Space) -> bool:
+        return bool(space.run.unfounded)
+
+    def partition(self, space: _Space, domain: Domain) -> Partition:
+        run, original, boxes, simplices = space.run, original_of(domain), None, None
+        count, pool = run.pool.count, run.pool
+        head, sums = records(pool.head[:count], Lineage)[:, 0], records(pool.sums[:count], Sums)
+        if run.vertices:
+            simplices = pool.shape[:count].reshape(count, run.limbs, -1, run.columns)[:, 0]
+        else:
+            axes = records(pool.shape[:count], Axis)
+            boxes = np.stack([axes["lower"], axes["upper"]], axis=1)
+        whole = original.box if isinstance(original, KuhnTiling) else original
+        errors = sums["error"] + sums["scatter"] + sums["floor"]
+        return Partition(
+            whole, boxes, simplices, head["cell"], head["level"], sums["value"], errors
+        )
+
+
+def _seed_cost(dim: int) -> float:
+    """About the least that a seed's rule and its checks take."""
+    return min(4.0**dim, 16.0 * dim**3) + 64 * dim
+
+
+def _bounds(box: Box, start: Start) -> Any:
+    lone = box.finite and start.cells.last == 1
+    return memoryview(start.cells.seeds).cast("B") if lone else box.bounds.tobytes()
+
+
+def _knots_digest(knots: dict[int, np.ndarray]) -> bytes:
+    digest = hashlib.sha256()
+    for axis, places in sorted(knots.items()):
+        digest.update(np.r_[axis, len(places), places].tobytes())
+    return digest.digest()

@@ -1,0 +1,1 @@
+"""Saving a run to a file, and taking it up again."""

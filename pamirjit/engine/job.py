@@ -1,0 +1,243 @@
+"""One process's part in the run of one integral. It meets the needs that compiled code cannot."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pamirjit.domains import Domain
+from pamirjit.engine import loop, selection, state
+from pamirjit.engine.method import Controls, Method, Problem
+from pamirjit.engine.state import FINISHED, GO, Status
+from pamirjit.integrand import Integrand
+from pamirjit.native.machine import clock
+from pamirjit.parallel.signals import poll_address, raise_caught
+from pamirjit.parallel.team import Team
+from pamirjit.parallel.threads import run_together
+
+# Compiled code pauses about this often.
+SLICE_SECONDS = 0.05
+# By status: its public name, and whether it is a success. Nothing else decides that.
+STATUS_NAMES = [status.name.lower() for status in Status]
+SUCCESSES = [status in (Status.CONVERGED, Status.COMPLETED) for status in Status]
+# Up to this status, the method itself has ended the run and left its answer.
+LAST_ORDINARY = int(Status.MAX_LEVELS)
+ALONE = Team()
+
+
+class Job:
+    """A run that is ready to start. `method`, `space` and `run` change if the method hands over."""
+
+    run: Any
+    factor: Fraction | float
+
+    def __init__(
+        self, method: Method, problem: Problem, controls: Controls, team: Team = ALONE
+    ) -> None:
+        self.first_method, self.controls, self.team = method, controls, team
+        self.domain, self.integrand, row = problem
+        self.point: np.ndarray | None = None  # where the integrand was not finite
+        self.restored = 0, 0  # the level and the evaluations that came from a checkpoint
+        self.threads = 0  # not yet known
+        self.intact = True  # whether it has its first method, and is small enough to keep
+        self.started = clock()
+        self._load(method, row, 0)
+        self._start(self.started)
+
+    def _load(self, method: Method, row: int, spent: int) -> None:
+        controls, integrand = self.controls, self.integrand
+        setup = method.setup(Problem(self.domain, integrand, row), controls, self.team.size)
+        self.method, self.space, self.factor = method, setup.space, setup.factor
+        self.functions, self.run = setup.functions, setup.space.run
+        self.kind = kind_of(integrand)
+        self.space.admit(setup.cells.last, self.team.size)
+        self.max_eval = min(controls.max_eval or setup.max_eval, 2.0**62)
+        run = self.run
+        run.cells, run.row, run.factor = setup.cells, row, self.factor
+        run.keep, run.stepwise = controls.keep_regions, controls.stepwise
+        run.resumable = controls.checkpoint is not None
+        self.space.workers[0].portion = 0
+        self.charge(spent + setup.spent)
+        # Whether there are several cores is asked only of a run that could use them.
+        compiled = all(function.compiled for function in self.functions)
+        run.workers = 1 if not compiled else 2 if controls.workers < 0 else controls.workers
+        if self.threads:
+            self.use_threads(self.threads)
+
+    def charge(self, spent: int) -> None:
+        """Count evaluations that were made before the present method's run began."""
+        self.run.earlier, self.run.max_eval = spent, self.max_eval - spent
+
+    def _start(self, now: float) -> None:
+        """Point the run at the integrand, and set its clocks."""
+        run, function, worker = self.run, self.functions[0], self.space.workers[0]
+        run.evaluate, run.args = function.address, function.args_address
+        run.pause_at = worker.poll_at = now + SLICE_SECONDS
+        run.deadline = self.deadline = self.started + (self.controls.max_time or math.inf)
+        worker.poll = poll_address()
+
+    def reuse(self, domain: Domain, integrand: Integrand) -> bool:
+        """Start a job that has ended on another integral, if the method can do so cheaply."""
+        if integrand is not self.integrand:
+            if kind_of(integrand) != self.kind:
+                return False
+            self.space.workers[0].portion = 0
+        factor = self.method.reuse(self.space, self.domain, domain, integrand)
+        if factor is None:
+            return False
+        if factor is not self.factor:
+            self.run.factor = self.factor = factor
+        self.domain, self.integrand, self.functions = domain, integrand, (integrand,)
+        self.point, self.threads = None, 0
+        self.started = now = clock()
+        self._start(now)
+        return True
+
+    def change_method(self, method: Method, spent: int) -> None:
+        """Start afresh with another method, after so many evaluations."""
+        row, deadline = self.run.row, self.run.deadline
+        self.intact = False
+        self.space.release()
+        self._load(method, row, spent)
+        self._start(clock())
+        self.run.deadline = deadline
+        self.seed()
+
+    def seed(self) -> None:
+        """Put this rank's share of the seeds in the pool, and sample nothing yet."""
+        run = self.run
+        run.cells.first += self.team.rank
+        run.cells.stride = self.team.size
+        run.ranks = 2  # With company, `advance` leaves each level's start to its caller.
+        self.space.advance(True)
+        run.ranks = self.team.size
+
+    def use_threads(self, count: int) -> None:
+        self.threads = count
+        if self.run.workers > 1:
+            self.run.workers = min(count, self.space.most_workers())
+        for worker in self.space.workers[1:]:
+            worker.witnessed = worker.portion = 0
+
+    def work(self, event: int = GO, seconds: float = SLICE_SECONDS) -> int:
+        """Go on from `event` for about `seconds`. Returns FINISHED, PAUSE or IDLE."""
+        self.run.pause_at = clock() + seconds
+        while (event := self.resolve(event)) == GO:
+            event = self.space.advance()
+        self.intact &= self.space.is_small()
+        return event
+
+    def resolve(self, event: int) -> int:
+        """Deal with an event, and return GO if compiled code can go on."""
+        space, run, fits = self.space, self.run, True
+        match event:
+            case state.SHARE:
+                if not self.threads:
+                    self.use_threads(self.controls.threads())
+                workers = map(space.worker, range(min(run.threads, run.workers)))
+                run_together([partial(loop.assist.call, run, w) for w in workers], self._abort)
+            case state.NEED_LEVELS:
+                space.reserve_levels(2 * run.level_capacity)
+            case state.NEED_RULE:
+                fits = space.reserve_table(run.wanted)
+            case state.NEED_AUDIT:
+                space.audit(ALONE)
+            case state.NEED_BATCH:
+                fits = space.reserve_batch(run.wanted)
+            case state.NEED_POOL:
+                fits = space.reserve_pool(run.wanted) or space.make_room()
+            case state.RECONSIDER:
+                if successor := self.successor():
+                    successor()
+                    return GO
+                event = self.resolve(selection.mask.call(run))
+                return state.PAUSE if event == GO and run.stepwise else event
+            case state.FAULT:
+                return self._fault()
+            case _:
+                return event
+        return GO if fits else self._stop(Status.MAX_MEMORY)
+
+    def successor(self) -> Callable[[], None] | None:
+        """Ask the method whether to go on. If not, return the change, to be made on every rank."""
+        method = self.method.reconsider(self.space, self.problem, self.run.wanted)
+        return None if method is None else partial(self.change_method, method, self.nfev)
+
+    def _fault(self) -> int:
+        """Act on the gravest fault. Each thread notes its own, so that none can hide another's."""
+        worker = max(self.space.workers, key=lambda w: w.fault)
+        fault, self.run.fault = worker.fault, 0
+        for other in self.space.workers:
+            other.fault = 0
+        if fault == state.INTERRUPTED:
+            raise_caught()
+        if fault == state.RAISED:
+            function = next(f for f in self.functions if f.address == worker.evaluate)
+            function.reraise(_evidence(worker, function.call.dim), self.run.row)
+        return self._stop(Status.MAX_TIME)
+
+    def _abort(self) -> None:
+        """Make every thread drop the batch."""
+        self.run.fault = 1
+
+    def _stop(self, status: Status) -> int:
+        self.run.status = status
+        return FINISHED
+
+    def conclude(self) -> None:
+        """Complete the answer of a run that was cut short. The ledger must be that of all ranks.
+
+        No error is claimed for one that met NaN, or whose checks are unfinished.
+        """
+        run, space = self.run, self.space
+        if run.status <= LAST_ORDINARY:
+            return
+        space.report()
+        if run.tally[state.FLAWED]:
+            found = (_evidence(w, space.sizes.space)[0] for w in space.workers if w.witnessed)
+            points = self.team.share(next(found, None))
+            self.point = next(point for point in points if point is not None)
+            run.answer[:] = run.history[run.counts[:, 0].nonzero()[0].max(), 1:] = math.nan
+        if run.status == Status.NONFINITE or not self.sampled or self.unfounded:
+            run.answer[:, state.ERROR] = math.inf
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.domain, self.integrand, self.run.row)
+
+    @property
+    def nfev(self) -> int:
+        return int(self.run.tally.item(state.NFEV) + self.run.earlier)
+
+    @property
+    def sampled(self) -> bool:
+        """Whether every part of the domain has an estimate."""
+        return not self.run.tally[state.SEEDS]
+
+    @property
+    def first_cost(self) -> float:
+        """The evaluations that sampling the domain takes, if `max_eval` did not allow it."""
+        return float(self.run.histogram[1 + self.run.resumable].sum())
+
+    @property
+    def unfounded(self) -> bool:
+        cut_short = LAST_ORDINARY < self.run.status not in (Status.ROUNDOFF, Status.NONFINITE)
+        return cut_short and self.method.unfounded(self.space)
+
+    def standing(self) -> np.ndarray | None:
+        """`run.answer` as it is now; None until the whole domain has been sampled."""
+        if not self.sampled or self.run.status == Status.NONFINITE:
+            return None
+        self.space.report()
+        return np.asarray(self.run.answer)
+
+
+def kind_of(integrand: Integrand) -> tuple[Any, ...]:
+    return integrand.evaluator, integrand.compiled, integrand.shape, integrand.is_complex
+
+
+def _evidence(worker: state.Worker, dim: int) -> np.ndarray:
+    return np.ascontiguousarray(worker.evidence[:dim, : worker.witnessed].T)
