@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from zlib import crc32
 
-from pamirjit.native.platform import locked
+from pamirjit.native.platform import system
 
 
 def fetch(name: str, make: Callable[[], bytes]) -> bytes:
@@ -50,7 +50,7 @@ def _reserved(name: str) -> Iterator[Path | None]:
             lock = (folder / f"{name}.lock").open("ab")
         except OSError:
             continue
-        with lock, locked(lock):
+        with lock, system.locked(lock):
             yield folder / name
         return
     yield None

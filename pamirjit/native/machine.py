@@ -1,31 +1,17 @@
 """What kernels need of the machine and Python does not offer."""
 
-import time
 from typing import Any
 
 from llvmlite import ir
 
 from pamirjit.native.definitions import primitive
+from pamirjit.native.emit import DOUBLE, WORD, call_named
+from pamirjit.native.platform import system
 from pamirjit.native.structs import Floats, Ints
-
-_WORD, _DOUBLE = ir.IntType(64), ir.DoubleType()
-
-
-def call_named(builder: Any, name: str, result: Any, *args: Any) -> Any:
-    """Emit a call of an LLVM intrinsic or a C library function."""
-    kind = ir.FunctionType(result, [arg.type for arg in args])
-    known = builder.module.globals.get(name)
-    return builder.call(known or ir.Function(builder.module, kind, name), args)
-
-
-def scratch(builder: Any, item: Any, count: int = 1) -> Any:
-    """Emit room on the stack, which a loop takes only once."""
-    with builder.goto_entry_block():
-        return builder.alloca(item, count)
 
 
 def _emit_call(builder: Any, address: Any, *args: Any) -> Any:
-    kind = ir.FunctionType(_WORD, [arg.type for arg in args])
+    kind = ir.FunctionType(WORD, [arg.type for arg in args])
     return builder.call(builder.inttoptr(address, kind.as_pointer()), args)
 
 
@@ -35,20 +21,10 @@ def call(address: int, *args: Any) -> int:
     raise NotImplementedError
 
 
-def _emit_clock(builder: Any) -> Any:
-    moment = scratch(builder, _WORD, 2)
-    which = ir.IntType(32)(time.CLOCK_MONOTONIC)
-    call_named(builder, "clock_gettime", which.type, which, moment)
-    seconds, nanoseconds = (
-        builder.sitofp(builder.load(builder.gep(moment, [_WORD(i)])), _DOUBLE) for i in (0, 1)
-    )
-    return builder.fadd(seconds, builder.fmul(nanoseconds, _DOUBLE(1e-9)))
-
-
-@primitive(_emit_clock)
+@primitive(system.emit_clock)
 def clock() -> float:
     """Seconds on the monotonic clock, in Python and in kernels alike."""
-    return time.clock_gettime(time.CLOCK_MONOTONIC)
+    return system.clock()
 
 
 @primitive(lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "monotonic"))
@@ -70,22 +46,22 @@ def compare_and_swap(word: Ints, expected: int, new: int) -> int:
     raise NotImplementedError
 
 
-@primitive(lambda builder, pointer: builder.ptrtoint(pointer, _WORD), words=0)
+@primitive(lambda builder, pointer: builder.ptrtoint(pointer, WORD), words=0)
 def address_of(pointer: Floats) -> int:
     raise NotImplementedError
 
 
-@primitive(lambda builder, x: builder.bitcast(x, _WORD))
+@primitive(lambda builder, x: builder.bitcast(x, WORD))
 def bits_of(x: float) -> int:
     raise NotImplementedError
 
 
-@primitive(lambda builder, bits: builder.bitcast(bits, _DOUBLE))
+@primitive(lambda builder, bits: builder.bitcast(bits, DOUBLE))
 def from_bits(bits: int) -> float:
     raise NotImplementedError
 
 
-@primitive(lambda builder, *args: call_named(builder, "llvm.fma.f64", _DOUBLE, *args))
+@primitive(lambda builder, *args: call_named(builder, "llvm.fma.f64", DOUBLE, *args))
 def fma(a: float, b: float, c: float) -> float:
     """a * b + c with one rounding."""
     raise NotImplementedError
@@ -113,8 +89,8 @@ def fmin(a: float, b: float) -> float:
 
 def _emit_move(builder: Any, target: Any, source: Any, count: Any) -> None:
     ends = [builder.bitcast(end, ir.IntType(8).as_pointer()) for end in (target, source)]
-    memmove = builder.module.declare_intrinsic("llvm.memmove", [ends[0].type, ends[1].type, _WORD])
-    builder.call(memmove, [*ends, builder.mul(count, _WORD(8)), ir.IntType(1)(0)])
+    memmove = builder.module.declare_intrinsic("llvm.memmove", [ends[0].type, ends[1].type, WORD])
+    builder.call(memmove, [*ends, builder.mul(count, WORD(8)), ir.IntType(1)(0)])
 
 
 @primitive(_emit_move, lambda builder, target, source, count: count)

@@ -12,7 +12,8 @@ import numpy as np
 from llvmlite import ir
 
 from pamirjit.native.definitions import kernel, primitive
-from pamirjit.native.machine import call_named, emit_larger, emit_smaller
+from pamirjit.native.emit import call_named
+from pamirjit.native.machine import emit_larger, emit_smaller
 from pamirjit.native.structs import Floats, Lanes
 
 WIDTH = 8

@@ -4,10 +4,11 @@ Numba's own threading layers are avoided: OpenMP does not survive a fork, and it
 be entered from two threads.
 """
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+
+from pamirjit.native.platform import system
 
 
 @cache
@@ -16,7 +17,7 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(4096, thread_name_prefix="pamirjit")
 
 
-os.register_at_fork(after_in_child=_pool.cache_clear)
+system.after_fork(_pool.cache_clear)
 
 
 def run_together(tasks: Sequence[Callable[[], object]], abort: Callable[[], None]) -> None:

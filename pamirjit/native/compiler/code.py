@@ -8,7 +8,7 @@ from llvmlite import ir
 
 from pamirjit.native.checked import CHECKED, FAULT_SYMBOL
 from pamirjit.native.compiler.kinds import BYTES, Kind, Value, convert, joined, zero
-from pamirjit.native.machine import call_named
+from pamirjit.native.emit import call_named
 
 # For a kernel: its function in this module, the types of its arguments and that of its result.
 Declare = Callable[[Any], tuple[ir.Function, Sequence[Kind], Kind]]

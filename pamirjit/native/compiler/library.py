@@ -22,7 +22,7 @@ from pamirjit.native.compiler.kinds import (
     packed,
     single,
 )
-from pamirjit.native.machine import scratch
+from pamirjit.native.emit import scratch
 
 _C_INT = ir.IntType(32)
 _INTRINSICS = "copysign cos exp exp2 fabs log log10 log2 pow sin sqrt"
