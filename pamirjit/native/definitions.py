@@ -2,6 +2,7 @@
 
 import linecache
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, NamedTuple, TypeVar
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -16,7 +17,7 @@ class Definition(NamedTuple):
 
 
 def definition_of(value: Any) -> Definition | None:
-    return getattr(value, "definition", None)
+    return vars(value).get("definition") if isinstance(value, FunctionType) else None
 
 
 def kernel(function: _F) -> _F:

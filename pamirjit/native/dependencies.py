@@ -28,7 +28,7 @@ def digest(step: Any, *others: object) -> str:
     parts, reached = [_compiler(), others], [step]
     for function in reached:
         own, callees = _function(function)
-        reached += [callee for callee in dict.fromkeys(callees) if callee not in reached]
+        reached += [callee for callee in callees if callee not in reached]
         parts += own, [*map(reached.index, callees)]
     return _short(parts)
 
@@ -49,11 +49,11 @@ def _function(function: FunctionType) -> tuple[str, list[FunctionType]]:
     code, definition = function.__code__, definition_of(function)
     if definition and definition.emit:
         return _short((function.__name__, definition.lines)), []
-    named = [*_named(function)]
+    callees: list[FunctionType] = []
     defaults = function.__defaults__, *(function.__kwdefaults__ or {}).items()
-    outer = _describe((*function.__annotations__.items(), *defaults, *named))
+    outer = _describe((*function.__annotations__.items(), *defaults, *_named(function)), callees)
     own = code.co_name, code.co_code, code.co_names, code.co_varnames, code.co_consts
-    return _short((own, outer)), [value for value in named if definition_of(value)]
+    return _short((own, outer)), [*dict.fromkeys(callees)]
 
 
 def _named(function: FunctionType) -> Iterator[Any]:
@@ -79,23 +79,31 @@ def _named(function: FunctionType) -> Iterator[Any]:
         argument = argument << 8 if operation == _WIDE else 0
 
 
-def _describe(value: Any) -> Any:
+def _describe(value: Any, callees: list[FunctionType]) -> Any:
+    """A constant or an annotation as plain data. The kernels in it are added to `callees`."""
     if isinstance(value, _PLAIN):
         return value
+    if isinstance(value, FunctionType) and definition_of(value):
+        callees.append(value)
+        return "kernel", callees.index(value)
     if isinstance(value, FunctionType | ModuleType):
         return value.__name__
     if isinstance(value, type):
-        return _class(value)
+        fields, methods = _class(value)
+        return fields, [_describe(method, callees) for method in methods]
     if isinstance(value, np.ndarray):
         return value.tolist()
-    if isinstance(value, tuple):
-        return _class(type(value)), *map(_describe, value)
-    return _describe(get_args(value)) if get_args(value) else repr(value)
+    if isinstance(value, dict):
+        return _describe(tuple(value.items()), callees)
+    if isinstance(value, tuple | list):
+        return [_describe(each, callees) for each in (type(value), *value)]
+    return _describe(get_args(value), callees) if get_args(value) else repr(value)
 
 
 @cache
-def _class(cls: Any) -> str:
+def _class(cls: Any) -> tuple[str, list[FunctionType]]:
     fields = cls.hints if issubclass(cls, Struct) else getattr(cls, "__annotations__", {})
-    defaults = getattr(cls, "_field_defaults", {})
-    parts = [(name, _describe(hint)) for name, hint in fields.items()]
-    return _short((cls.__name__, parts, defaults))
+    methods = {name: each for name, each in vars(cls).items() if definition_of(each)}
+    given = (*fields.items(), *getattr(cls, "_field_defaults", {}).items(), *methods.items())
+    callees: list[FunctionType] = []
+    return _short([cls.__name__, *(_describe(pair, callees) for pair in given)]), callees

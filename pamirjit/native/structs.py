@@ -20,6 +20,8 @@ from typing import (
 
 import numpy as np
 
+from pamirjit.native.checked import CHECKED
+
 
 class Struct(ctypes.Structure):
     """Base of the classes that `struct` lays out."""
@@ -53,25 +55,56 @@ Ints = Annotated[Any, Array(int, 1)]
 Ints2 = Annotated[Any, Array(int, 2)]
 Ints3 = Annotated[Any, Array(int, 3)]
 
+# Narrow fields. Kernels see them as ints and floats; a store wraps, or rounds to the nearest.
+Byte = Annotated[int, ctypes.c_int8]
+Short = Annotated[int, ctypes.c_int16]
+Single = Annotated[float, ctypes.c_float]
+
+_T = TypeVar("_T")
+# A field that points into memory which another owns. Only kernels read it and set it.
+Ref = Annotated[_T, "reference"]
+
 _S = TypeVar("_S", bound=type[Struct])
 
 
 def struct(cls: _S) -> _S:
-    """Lay out a class from its annotations: `int`, `float`, arrays and embedded structs."""
-    scalars = {int: ctypes.c_int64, float: ctypes.c_double}
+    """Lay out a class as C would, in a whole number of words.
+
+    Its annotations may be numbers, arrays, references and embedded structs.
+    """
     hints = get_type_hints(cls, include_extras=True)
     del hints["hints"]
     inherited = cls.hints
     # ctypes keeps a field's object alive under the field's number, and numbers a subclass's fields
     # from zero again. Empty fields take the numbers that the base has used.
     skipped: list[Any] = [(f"_base_{name}", ctypes.c_char * 0) for name in inherited]
-    cls._fields_ = skipped + [
-        (name, ctypes.py_object if hasattr(hint, "__metadata__") else scalars.get(hint, hint))
-        for name, hint in hints.items()
-        if name not in inherited
-    ]
+    own = [(name, c_type(hint)) for name, hint in hints.items() if name not in inherited]
+    narrow = not inherited and all(ctypes.alignment(kind) < 8 for _, kind in own)
+    cls._fields_ = skipped + own + [("_alignment", ctypes.c_int64 * 0)] * narrow
     cls.hints = hints
     return cls
+
+
+def is_reference(hint: Any) -> bool:
+    return "reference" in getattr(hint, "__metadata__", ())
+
+
+def c_type(hint: Any) -> Any:
+    """How a field is stored."""
+    mark = getattr(hint, "__metadata__", [None])[0]
+    if is_reference(hint):
+        return ctypes.c_int64 * pointer_words(mark.ndim if isinstance(mark, Array) else 1)
+    if isinstance(mark, Array):
+        return ctypes.py_object
+    return mark or {int: ctypes.c_int64, float: ctypes.c_double}.get(hint, hint)
+
+
+def pointer_words(ndim: int) -> int:
+    """A pointer is an address, then the strides in bytes of all axes but the last.
+
+    The checked build adds the lengths of those axes, and the two ends of the array's memory.
+    """
+    return 2 * ndim + 1 if CHECKED else ndim
 
 
 def words(cls: type[Struct]) -> int:
@@ -81,6 +114,10 @@ def words(cls: type[Struct]) -> int:
 
 def records(rows: np.ndarray, cls: type[Struct]) -> np.ndarray:
     """A view of rows of words as records with the numeric fields of a struct."""
-    kinds = {int: np.int64, float: np.float64}
-    fields: Any = {n: (kinds[hint], getattr(cls, n).offset) for n, hint in cls.hints.items()}
-    return rows.view(np.dtype(fields))
+    names = list(cls.hints)
+    formats, offsets = (
+        [c_type(cls.hints[n]) for n in names],
+        [getattr(cls, n).offset for n in names],
+    )
+    layout: Any = {"names": names, "formats": formats, "offsets": offsets}
+    return rows.view(np.dtype(layout | {"itemsize": ctypes.sizeof(cls)}))

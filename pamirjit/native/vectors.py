@@ -121,6 +121,11 @@ def where_less(a: Vector, b: Vector, yes: Vector, no: Vector) -> Vector:
     raise NotImplementedError
 
 
+@primitive(ir.IRBuilder.extract_element)
+def lane(a: Vector, which: int) -> float:
+    raise NotImplementedError
+
+
 @primitive(_emit_fold(ir.IRBuilder.fadd))
 def lane_sum(a: Vector) -> float:
     raise NotImplementedError

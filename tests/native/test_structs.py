@@ -8,7 +8,20 @@ import pytest
 
 from pamirjit.native.compiler import KernelError
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.structs import Floats, Floats2, Floats3, Ints, Struct, struct, words
+from pamirjit.native.structs import (
+    Byte,
+    Floats,
+    Floats2,
+    Floats3,
+    Ints,
+    Ref,
+    Short,
+    Single,
+    Struct,
+    records,
+    struct,
+    words,
+)
 
 
 @struct
@@ -96,3 +109,36 @@ def test_a_kernel_refuses_the_wrong_struct():
 
     with pytest.raises(KernelError, match="total"):
         confused.call(Sample())
+
+
+@struct
+class Narrow(Struct):
+    small: Byte
+    share: Single
+    medium: Short
+
+
+@struct
+class View(Struct):
+    sample: Ref[Sample]
+    rows: Ref[Floats2]
+    narrow: Narrow
+    last: Ref[Floats]
+
+
+@step
+def look(view: View, holder: Holder) -> int:
+    view.sample, view.rows, view.last = holder.rows[1], holder.rows + 1, holder.rows[1] + 3
+    view.sample[1].weight, view.rows[0][1] = 2.5, 7
+    narrow = view.narrow
+    narrow.small, narrow.medium, narrow.share = -3, 2**16 + 300, 0.1
+    view.last[0] += narrow.share
+    return narrow.small * narrow.medium
+
+
+def test_references_and_narrow_fields():
+    view, holder = View(), filled(np.zeros((3, 3, 5)))
+    assert look.call(view, holder) == -900
+    assert holder.rows.tolist() == [[0, 0, 7, 0], [0, 0, 0, 2.5 + float(np.float32(0.1))]]
+    rows = np.frombuffer(view.narrow).reshape(1, words(Narrow))
+    assert records(rows, Narrow)[0].tolist() == [(-3, np.float32(0.1), 300)]

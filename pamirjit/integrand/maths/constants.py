@@ -6,6 +6,8 @@ from decimal import ROUND_HALF_EVEN, Context, Decimal, localcontext
 from fractions import Fraction
 from functools import cache
 
+from pamirjit.native.formulas.exact import split
+
 # Enough for four doubles, and independent of the user's own decimal context.
 _CONTEXT = Context(prec=80, rounding=ROUND_HALF_EVEN, Emin=-9999, Emax=9999, traps=[])
 _FIXED_POINT = 1 << 320
@@ -31,20 +33,6 @@ def _arctangent(n: int, sign: int) -> Fraction:
 PI = 16 * _arctangent(5, -1) - 4 * _arctangent(239, -1)  # Machin's formula
 LN2 = 2 * _arctangent(3, 1)
 LN10 = 3 * LN2 + 2 * _arctangent(9, 1)  # 10 = 2^3 (1 + 1/9) / (1 - 1/9)
-
-
-def split(
-    value: Fraction | Decimal,
-    count: int = 2,
-    bits: int = 53,
-    rounding: Callable[[Fraction], int] = round,
-) -> tuple[float, ...]:
-    """`count` doubles that sum to `value`, of which the first has only `bits` bits."""
-    rest = Fraction(value)
-    unit = Fraction(2) ** (math.frexp(rest)[1] - bits)
-    first = rounding(rest / unit) * unit
-    others = split(rest - first, count - 1, rounding=rounding) if count > 1 else ()
-    return (float(first), *others)
 
 
 def _series(x: Decimal, denominator: Callable[[int], int]) -> Decimal:

@@ -1,8 +1,8 @@
 """Calls of kernels, primitives, named tuples' classes and library functions."""
 
 import inspect
-from functools import cache
-from typing import Any, NamedTuple, get_type_hints
+from functools import cache, partial
+from typing import Any
 
 from pamirjit.native.checked import CHECKED
 from pamirjit.native.compiler import memory
@@ -12,7 +12,6 @@ from pamirjit.native.compiler.kinds import (
     INT,
     WORD,
     KernelError,
-    Kind,
     Pointer,
     Value,
     as_value,
@@ -20,29 +19,15 @@ from pamirjit.native.compiler.kinds import (
     joined,
     kind_of,
     packed,
+    signature_of,
 )
 from pamirjit.native.compiler.library import FUNCTIONS
 from pamirjit.native.definitions import Definition, definition_of
 
 
-class Signature(NamedTuple):
-    """The types of a function's named arguments, and that of its result."""
-
-    arguments: list[Kind]
-    result: Kind
-
-
-@cache
-def signature_of(function: Any) -> Signature:
-    hints, code = get_type_hints(function, include_extras=True), function.__code__
-    names = *code.co_varnames[: code.co_argcount + code.co_kwonlyargcount], "return"
-    if missing := [name for name in names if name not in hints]:
-        raise KernelError(f"{function.__name__} has no annotation for {missing[0]!r}")
-    *arguments, result = (kind_of(hints[name]) for name in names)
-    return Signature(arguments, result)
-
-
 def call(code: Code, callee: Any, values: list[Value], keywords: dict[str, Value]) -> Value:
+    if isinstance(callee, partial):  # a method
+        callee, values = callee.func, [*callee.args, *values]
     definition = definition_of(callee)
     try:
         if definition and definition.emit:
@@ -70,7 +55,7 @@ def _bound(callee: Any, values: list[Value], keywords: dict[str, Value]) -> list
 
 
 def _primitive(code: Code, function: Any, definition: Definition, values: list[Value]) -> Value:
-    kinds, result = signature_of(function)
+    kinds, result = signature_of(function, tuple(value.kind for value in values))
     named = [convert(code, *pair) for pair in zip(values, kinds, strict=False)]
     plain = [each.llvm if _points(each) else code.gathered(each) for each in named]
     if CHECKED:

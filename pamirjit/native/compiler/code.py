@@ -1,17 +1,26 @@
 """The IR of one function, as it is being written."""
 
 import ast
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 
 from pamirjit.native.checked import CHECKED, FAULT_SYMBOL
-from pamirjit.native.compiler.kinds import BYTES, Kind, Value, convert, joined, zero
+from pamirjit.native.compiler.kinds import (
+    BYTES,
+    Kind,
+    Signature,
+    Value,
+    convert,
+    joined,
+    signature_of,
+    zero,
+)
 from pamirjit.native.emit import call_named
 
-# For a kernel: its function in this module, the types of its arguments and that of its result.
-Declare = Callable[[Any], tuple[ir.Function, Sequence[Kind], Kind]]
+# The function in this module for a kernel with a signature.
+Declare = Callable[[Any, Signature], ir.Function]
 
 
 def llvm_type(kind: Kind) -> ir.Type:
@@ -78,7 +87,8 @@ class Code(ir.IRBuilder):
             self.ret_void()
 
     def call_kernel(self, kernel: Any, *values: Value) -> Value:
-        function, kinds, result = self.declare(kernel)
+        kinds, result = signature = signature_of(kernel, tuple(value.kind for value in values))
+        function = self.declare(kernel, signature)
         arguments = [convert(self, *pair) for pair in zip(values, kinds, strict=True)]
         value = self.scattered(result, self.call(function, joined(arguments)))
         self.heed_fault()

@@ -5,6 +5,7 @@ import builtins
 import operator
 from collections import ChainMap
 from contextlib import suppress
+from functools import partial
 from types import FunctionType
 from typing import Any
 
@@ -20,6 +21,7 @@ from pamirjit.native.compiler.kinds import (
     Value,
     as_value,
     convert,
+    kind_of,
     members,
     packed,
     single,
@@ -110,6 +112,8 @@ class Expressions(ast.NodeVisitor):
             return getattr(owner, name)
         if isinstance(owner.kind, Tuple) and name in getattr(owner.kind.cls, "_fields", ()):
             return members(owner)[owner.kind.cls._fields.index(name)]
+        if method := operators.method(owner, name):
+            return partial(method, owner)
         return memory.field(self.code, owner, name)
 
     def visit_Subscript(self, node: ast.Subscript) -> Any:
@@ -183,7 +187,9 @@ class Expressions(ast.NodeVisitor):
         self.code.enter(end)
         return merge(self.code, end, arrivals)
 
-    def visit_Call(self, node: ast.Call) -> Value:
-        callee, values = self.visit(node.func), self.values(node.args)
+    def visit_Call(self, node: ast.Call) -> Any:
+        if (callee := self.visit(node.func)) is isinstance:  # A constant: one branch is compiled.
+            return self.value(node.args[0]).kind == kind_of(self.visit(node.args[1]))
+        values = self.values(node.args)
         keywords = {str(each.arg): self.value(each.value) for each in node.keywords}
         return calls.call(self.code, callee, values, keywords)

@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import accumulate, chain, pairwise
-from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 from llvmlite import ir
 
-from pamirjit.native.checked import CHECKED
-from pamirjit.native.structs import Array, Lanes, Struct
+from pamirjit.native.emit import DOUBLE, WORD
+from pamirjit.native.structs import Array, Lanes, Struct, pointer_words
 
-BIT, WORD, DOUBLE = ir.IntType(1), ir.IntType(64), ir.DoubleType()
-BYTES = ir.IntType(8).as_pointer()
+BIT, BYTES = ir.IntType(1), ir.IntType(8).as_pointer()
+_SELF = TypeVar("_SELF")
 
 
 class KernelError(TypeError):
@@ -38,10 +38,7 @@ NUMBERS = BOOL, INT, FLOAT  # Each converts to those after it.
 
 @dataclass(frozen=True)
 class Pointer:
-    """An address, then the strides in bytes of all axes but the last.
-
-    The checked build adds the lengths of those axes, and the two ends of the array's memory.
-    """
+    """An array or a struct. `pointer_words` tells of its parts."""
 
     item: Any  # INT, FLOAT or the class of a struct
     ndim: int = 1
@@ -53,7 +50,7 @@ class Pointer:
     @cached_property
     def llvm(self) -> tuple[ir.Type, ...]:
         typed = self.ndim == 1 and not self.is_struct
-        extras = 2 * self.ndim if CHECKED else self.ndim - 1
+        extras = pointer_words(self.ndim) - 1
         return self.item.llvm[0].as_pointer() if typed else BYTES, *[WORD] * extras
 
     def __str__(self) -> str:
@@ -150,6 +147,8 @@ def kind_of(hint: Any) -> Kind:
     if isinstance(mark, Lanes):
         item = FLOAT if mark.item is float else INT
         return Plain(f"vector of {item}", (ir.VectorType(item.llvm[0], mark.width),), item)
+    if mark is not None:
+        return kind_of(hint.__origin__)
     if get_origin(hint) is tuple:
         return Tuple(tuple(map(kind_of, get_args(hint))))
     if isinstance(hint, type) and issubclass(hint, tuple):
@@ -160,6 +159,17 @@ def kind_of(hint: Any) -> Kind:
         if isinstance(hint, type) and issubclass(hint, cls):
             return kind
     raise KernelError(f"kernels have no type {hint!r}")
+
+
+def specialised(hint: Any, variables: dict[Any, Kind]) -> Kind:
+    """The type of an annotation, given those for which its type variables stand."""
+    if isinstance(hint, TypeVar):
+        if hint not in variables:
+            raise KernelError(f"no argument gives the type {hint.__name__}")
+        return variables[hint]
+    if get_origin(hint) is tuple:
+        return Tuple(tuple(specialised(part, variables) for part in get_args(hint)))
+    return kind_of(hint)
 
 
 def common(a: Any, b: Any) -> Kind:
@@ -209,3 +219,29 @@ def _number(code: ir.IRBuilder, value: Value, kind: Plain) -> Any:
         return code.zext(x, WORD)
     # The plain instruction leaves NaN and large numbers to the processor; this gives 0 and clips.
     return code.named("llvm.fptosi.sat.i64.f64", WORD, x)
+
+
+class Signature(NamedTuple):
+    """The types of a function's named arguments, and that of its result."""
+
+    arguments: tuple[Kind, ...]
+    result: Kind
+
+
+@cache
+def signature_of(function: Any, given: tuple[Kind, ...] = ()) -> Signature:
+    """A type variable, or `self`, takes its type from the first argument that has it."""
+    hints, code = {"self": _SELF} | _hints(function), function.__code__
+    names = *code.co_varnames[: code.co_argcount + code.co_kwonlyargcount], "return"
+    if missing := [name for name in names if name not in hints]:
+        raise KernelError(f"{function.__name__} has no annotation for {missing[0]!r}")
+    variables: dict[Any, Kind] = {}
+    for name, kind in zip(names[:-1], given, strict=False):
+        variables.setdefault(hints[name], kind)
+    *arguments, result = (specialised(hints[name], variables) for name in names)
+    return Signature(tuple(arguments), result)
+
+
+@cache
+def _hints(function: Any) -> dict[str, Any]:
+    return get_type_hints(function, include_extras=True)

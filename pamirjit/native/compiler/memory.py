@@ -20,9 +20,16 @@ from pamirjit.native.compiler.kinds import (
     kind_of,
     single,
 )
+from pamirjit.native.structs import c_type, is_reference
 
 # NumPy's ABI fixes the start of an array object: header, data, ndim, shape, strides.
 _DATA, _NDIM, _SHAPE, _STRIDES = (object.__basicsize__ + 8 * word for word in range(4))
+_NARROW = {
+    ctypes.c_int8: (ir.IntType(8),),
+    ctypes.c_int16: (ir.IntType(16),),
+    ctypes.c_int32: (ir.IntType(32),),
+    ctypes.c_float: (ir.FloatType(),),
+}
 
 
 def _at(code: Any, pointer: Any, offset: Any, pointee: Any = BYTES.pointee) -> Any:
@@ -116,12 +123,21 @@ def _field(owner: Value, name: str) -> tuple[Any, int]:
     return kind.item.hints[name], getattr(kind.item, name).offset
 
 
+def _slots(code: Code, owner: Value, hint: Any, offset: int) -> list[Any]:
+    """The addresses at which a number or a reference is stored."""
+    stored = _NARROW.get(c_type(hint)) or kind_of(hint).llvm
+    places = (_at(code, owner.llvm, offset + 8 * i, part) for i, part in enumerate(stored))
+    return [_checked(code, owner, place) for place in places]
+
+
 def field(code: Code, owner: Value, name: str) -> Value:
     hint, offset = _field(owner, name)
     kind = kind_of(hint)
-    if isinstance(kind, Plain):
-        address = _at(code, owner.llvm, offset, kind.llvm[0])
-        return single(kind, code.load(_checked(code, owner, address)))
+    if isinstance(kind, Plain) or is_reference(hint):
+        parts = [code.load(slot) for slot in _slots(code, owner, hint, offset)]
+        if c_type(hint) in _NARROW:
+            parts = [(code.sext if kind is INT else code.fpext)(*parts, *kind.llvm)]
+        return Value(kind, tuple(parts))
     if isinstance(hint, type):
         return Value(kind, (_at(code, owner.llvm, offset), *owner.parts[1:]))
     if CHECKED:
@@ -132,10 +148,13 @@ def field(code: Code, owner: Value, name: str) -> Value:
 def set_field(code: Code, owner: Value, name: str, value: Value) -> None:
     hint, offset = _field(owner, name)
     kind = kind_of(hint)
-    if not isinstance(kind, Plain):
+    if not (isinstance(kind, Plain) or is_reference(hint)):
         raise KernelError(f"only Python can set the field {name!r}")
-    address = _checked(code, owner, _at(code, owner.llvm, offset, kind.llvm[0]))
-    code.store(convert(code, value, kind).llvm, address)
+    parts = convert(code, value, kind).parts
+    if narrow := _NARROW.get(c_type(hint)):
+        parts = ((code.trunc if kind is INT else code.fptrunc)(*parts, *narrow),)
+    for part, slot in zip(parts, _slots(code, owner, hint, offset), strict=True):
+        code.store(part, slot)
 
 
 def _array(code: Code, kind: Any, array: Any) -> Value:

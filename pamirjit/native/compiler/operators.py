@@ -27,6 +27,7 @@ from pamirjit.native.compiler.kinds import (
     packed,
     single,
 )
+from pamirjit.native.definitions import definition_of
 
 _BITWISE: dict[type, str] = {ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"}
 _INSTRUCTIONS: dict[Any, dict[type, str]] = {
@@ -35,7 +36,14 @@ _INSTRUCTIONS: dict[Any, dict[type, str]] = {
     | _BITWISE,
     FLOAT: {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"},
 }
+_METHODS: dict[type, str] = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv"}
 _RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
+
+
+def method(owner: Value, name: str) -> Any:
+    """A kernel of a named tuple's class, if it has one of this name."""
+    found = getattr(getattr(owner.kind, "cls", None), name, None)
+    return found if definition_of(found) else None
 
 
 def alike(code: Code, *values: Value, least: Any = None) -> list[Value]:
@@ -47,6 +55,10 @@ def alike(code: Code, *values: Value, least: Any = None) -> list[Value]:
 
 
 def binary(code: Code, operator: type, a: Value, b: Value) -> Value:
+    if (name := _METHODS.get(operator)) and (own := method(a, f"__{name}__")):
+        return code.call_kernel(own, a, b)
+    if name and (own := method(b, f"__r{name}__")):
+        return code.call_kernel(own, b, a)
     if isinstance(a.kind, Pointer) and operator in (ast.Add, ast.Sub):
         return memory.shifted(code, a, b if operator is ast.Add else unary(code, ast.USub, b))
     if operator is ast.Pow:
@@ -54,11 +66,21 @@ def binary(code: Code, operator: type, a: Value, b: Value) -> Value:
     if operator in (ast.FloorDiv, ast.Mod):
         return members(divide(code, a, b))[operator is ast.Mod]
     least = FLOAT if operator is ast.Div else BOOL if operator in _BITWISE else INT
-    a, b = alike(code, a, b, least=least)
+    a, b = alike(code, _spread(code, a, b.kind), _spread(code, b, a.kind), least=least)
     item = isinstance(a.kind, Plain) and (a.kind.item or a.kind)
     if (instruction := _INSTRUCTIONS.get(item, {}).get(operator)) is None:
         raise KernelError(f"{a.kind} has no operator {operator.__name__}")
     return single(a.kind, getattr(code, instruction)(a.llvm, b.llvm))
+
+
+def _spread(code: Code, value: Value, other: Any) -> Value:
+    """A number in every lane, if it meets a vector of its own type or of a wider one."""
+    item = getattr(other, "item", None) if isinstance(other, Plain) else None
+    if item is None or value.kind not in NUMBERS or common(value.kind, item) is not item:
+        return value
+    vector, places = other.llvm[0](ir.Undefined), ir.VectorType(ir.IntType(32), other.llvm[0].count)
+    first = code.insert_element(vector, convert(code, value, item).llvm, WORD(0))
+    return single(other, code.shuffle_vector(first, vector, places([0] * places.count)))
 
 
 def divide(code: Code, a: Value, b: Value) -> Value:
@@ -90,6 +112,8 @@ def _power(code: Code, base: Value, exponent: Value) -> Value:
 
 
 def unary(code: Code, operator: type, a: Value) -> Value:
+    if operator is ast.USub and (own := method(a, "__neg__")):
+        return code.call_kernel(own, a)
     if operator is ast.Not:
         return single(BOOL, code.not_(convert(code, a, BOOL).llvm))
     (a,) = alike(code, a, least=INT)

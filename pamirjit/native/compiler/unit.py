@@ -9,16 +9,17 @@ from llvmlite import ir
 
 from pamirjit.native.checked import CHECKED
 from pamirjit.native.compiler import memory
-from pamirjit.native.compiler.calls import for_step, signature_of
+from pamirjit.native.compiler.calls import for_step
 from pamirjit.native.compiler.code import Code, llvm_type
 from pamirjit.native.compiler.kinds import (
     INT,
     NONE,
     KernelError,
-    Kind,
     Pointer,
+    Signature,
     Value,
     joined,
+    signature_of,
     split,
     zero,
 )
@@ -32,7 +33,7 @@ def translate(step: Any, symbol: str) -> ir.Module:
     unit = _Unit(symbol)
     unit.define_entry(step, symbol)
     while unit.waiting:
-        unit.define(unit.waiting.pop())
+        unit.define(*unit.waiting.pop())
     return unit.module
 
 
@@ -42,19 +43,19 @@ class _Unit:
         self.waiting: list[Any] = []
         self._functions: dict[Any, ir.Function] = {}
 
-    def declare(self, kernel: Any) -> tuple[ir.Function, list[Kind], Kind]:
-        kinds, result = signature_of(kernel)
-        if kernel not in self._functions:
+    def declare(self, kernel: Any, signature: Signature) -> ir.Function:
+        (kinds, result), key = signature, (kernel, signature)
+        if key not in self._functions:
             shape = ir.FunctionType(llvm_type(result), [t for kind in kinds for t in kind.llvm])
             # The dot keeps a kernel's name apart from those of the C library.
             name = self.module.get_unique_name(f"kernel.{kernel.__name__}")
-            function = self._functions[kernel] = ir.Function(self.module, shape, name)
+            function = self._functions[key] = ir.Function(self.module, shape, name)
             function.linkage = "internal"
             function.attributes.add("nounwind")
             # Kernels' loops are short or written in vectors, so unrolling would only cost time.
             function.attributes.add("optsize")
-            self.waiting.append(kernel)
-        return self._functions[kernel], kinds, result
+            self.waiting.append(key)
+        return self._functions[key]
 
     def define_entry(self, step: Any, symbol: str) -> None:
         kinds = signature_of(step).arguments
@@ -74,14 +75,14 @@ class _Unit:
         code = Code(function, step.__name__, INT, self.declare)
         code.leave(code.call_kernel(step, *values[: len(kinds)]))
 
-    def define(self, kernel: Any) -> None:
+    def define(self, kernel: Any, signature: Signature) -> None:
         widened: Widened = {}
         while True:
             with suppress(Restart):
-                return self._attempt(kernel, widened)
+                return self._attempt(kernel, signature, widened)
 
-    def _attempt(self, kernel: Any, widened: Widened) -> None:
-        (function, kinds, result), tree = self.declare(kernel), _tree(kernel)
+    def _attempt(self, kernel: Any, signature: Signature, widened: Widened) -> None:
+        function, (kinds, result), tree = self.declare(kernel, signature), signature, _tree(kernel)
         function.blocks.clear()
         code = Code(function, f"{kernel.__module__}.{kernel.__name__}", result, self.declare)
         variables = Variables(code, widened)

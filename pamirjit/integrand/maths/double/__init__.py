@@ -9,8 +9,9 @@ from functools import partial
 
 from llvmlite import ir
 
-from ..control import call
-from ..vector import Vector, intrinsic
+from pamirjit.native.formulas.control import call
+from pamirjit.native.formulas.vector import Vector, intrinsic
+
 from . import error_function, exponential, logarithm, trigonometric
 
 Formula = Callable[..., Vector]

@@ -1,7 +1,8 @@
 """erf: a polynomial below 1, and the complement of a decaying function above."""
 
+from pamirjit.native.formulas.vector import Vector, clamp, copysign, muladd, polynomial, where
+
 from ..constants import ERFC_CENTRE, erf_tail, erfc_factor, fit
-from ..vector import Vector, clamp, copysign, muladd, polynomial, where
 from .exponential import exp
 
 _SATURATION = 6.0  # erf rounds to 1 from here on

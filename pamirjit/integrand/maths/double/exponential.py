@@ -2,10 +2,9 @@
 
 import math
 
-from ..constants import LN2, cosh_tail, exp_tail, fit, sinh_tail, split
-from ..control import amend, libm_where
-from ..exact import Parts, ordered_sum, quotient, two_sum
-from ..vector import (
+from pamirjit.native.formulas.control import amend, libm_where
+from pamirjit.native.formulas.exact import Parts, ordered_sum, quotient, two_sum
+from pamirjit.native.formulas.vector import (
     FRACTION_BITS,
     Vector,
     clamp,
@@ -17,6 +16,8 @@ from ..vector import (
     power_of_two,
     where,
 )
+
+from ..constants import LN2, cosh_tail, exp_tail, fit, sinh_tail, split
 
 # 42 bits, so that the product with an 11-bit exponent is exact.
 LN2_HI, LN2_LO = split(LN2, bits=42)

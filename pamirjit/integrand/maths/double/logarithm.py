@@ -4,10 +4,9 @@ import math
 import struct
 from fractions import Fraction
 
-from ..constants import LN2, LN10, fit, fit_parts, log_tail, split
-from ..control import amend, libm_where
-from ..exact import Parts, dominated_sum, ordered_sum, two_product
-from ..vector import (
+from pamirjit.native.formulas.control import amend, libm_where
+from pamirjit.native.formulas.exact import Parts, dominated_sum, ordered_sum, two_product
+from pamirjit.native.formulas.vector import (
     EXPONENT_BIAS,
     FRACTION_BITS,
     ROUNDER,
@@ -21,6 +20,8 @@ from ..vector import (
     polynomial,
     where,
 )
+
+from ..constants import LN2, LN10, fit, fit_parts, log_tail, split
 from .exponential import LN2_HI, LN2_LO, exp
 
 # The range of u^2 for u = 2 (m - 1) / (m + 1), rounded up.

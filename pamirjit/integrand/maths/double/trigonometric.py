@@ -2,10 +2,16 @@
 
 import math
 
-from ..constants import PI, atan_tail, cos_tail, fit, sin_tail, split
-from ..control import libm_where
-from ..exact import Parts, dominated_sum, ordered_sum, quotient, two_product, two_sum
-from ..vector import (
+from pamirjit.native.formulas.control import libm_where
+from pamirjit.native.formulas.exact import (
+    Parts,
+    dominated_sum,
+    ordered_sum,
+    quotient,
+    two_product,
+    two_sum,
+)
+from pamirjit.native.formulas.vector import (
     ROUNDER,
     Vector,
     clamp,
@@ -21,6 +27,8 @@ from ..vector import (
     sqrt,
     where,
 )
+
+from ..constants import PI, atan_tail, cos_tail, fit, sin_tail, split
 
 # Up to here three doubles of pi give the remainder in full, and x / pi is good to 2^-23.
 _REDUCTION_LIMIT = 2.0**30

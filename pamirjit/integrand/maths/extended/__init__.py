@@ -11,9 +11,11 @@ from functools import partial
 
 from llvmlite import ir
 
-from ..vector import Vector
-from . import error_function, exponential, logarithm, pair, roots, trigonometric
-from .pair import Pair, equal, less
+from pamirjit.native.formulas import pair
+from pamirjit.native.formulas.pair import Pair, equal, less
+from pamirjit.native.formulas.vector import Vector
+
+from . import error_function, exponential, logarithm, roots, trigonometric
 
 Values = tuple[ir.Value, ir.Value]
 

@@ -1,10 +1,11 @@
 """erf and erfc: a polynomial for erf near zero, and one for erfc's slowly varying factor."""
 
+from pamirjit.native.formulas.exact import two_product
+from pamirjit.native.formulas.pair import Pair, choose, clamp, copysign, outlined
+from pamirjit.native.formulas.vector import horner
+
 from ..constants import ERFC_CENTRE, erf_tail, erfc_factor, fit_parts
-from ..exact import two_product
-from ..vector import horner
 from .exponential import exp
-from .pair import Pair, choose, clamp, copysign, outlined
 
 _SWITCH = 0.5  # erf and erfc are about equal here, so neither is lost in 1 - the other
 _UNDERFLOW = 27.5  # erfc is zero from here on

@@ -1,11 +1,21 @@
 """exp and the hyperbolic functions, from x = k log(2) + r with |r| <= log(2) / 2."""
 
-from .. import vector
+from pamirjit.native.formulas import vector
+from pamirjit.native.formulas.exact import two_sum
+from pamirjit.native.formulas.pair import (
+    Pair,
+    choose,
+    clamp,
+    copysign,
+    ldexp,
+    outlined,
+    series,
+    subtract_multiple,
+)
+from pamirjit.native.formulas.vector import Vector, nearest_integer, power_of_two
+
 from ..constants import LN2, exp_tail, fit_parts
 from ..double.exponential import LOG2_E, RANGE_LIMIT, REDUCED
-from ..exact import two_sum
-from ..vector import Vector, nearest_integer, power_of_two
-from .pair import Pair, choose, clamp, copysign, ldexp, outlined, series, subtract_multiple
 
 # Beyond this, exp(-x) is lost in rounding beside 1.
 _SATURATION = 100.0

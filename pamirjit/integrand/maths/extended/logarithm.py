@@ -2,11 +2,21 @@
 
 import math
 
+from pamirjit.native.formulas.pair import (
+    Pair,
+    choose,
+    copysign,
+    equal,
+    floor,
+    ldexp,
+    outlined,
+    series,
+)
+from pamirjit.native.formulas.vector import Vector, is_finite, is_negative, where
+
 from ..constants import LN2, LN10, fit_parts, log_tail
 from ..double.logarithm import REDUCED
-from ..vector import Vector, is_finite, is_negative, where
 from .exponential import exp
-from .pair import Pair, choose, copysign, equal, floor, ldexp, outlined, series
 from .roots import exponent, sqrt
 
 # Beyond this, 1 is lost in rounding beside x, and x^2 is still far from overflow.

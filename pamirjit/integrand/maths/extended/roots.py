@@ -2,11 +2,12 @@
 
 import math
 
-from .. import vector
+from pamirjit.native.formulas import vector
+from pamirjit.native.formulas.exact import ordered_sum, two_product
+from pamirjit.native.formulas.pair import Pair, choose, copysign, ldexp, outlined, settle
+from pamirjit.native.formulas.vector import Vector, fma, is_finite, muladd, nearest_integer, where
+
 from ..double import exponential, logarithm
-from ..exact import ordered_sum, two_product
-from ..vector import Vector, fma, is_finite, muladd, nearest_integer, where
-from .pair import Pair, choose, copysign, ldexp, outlined, settle
 
 # Numbers below 2^-_LIFT are raised by 2^_LIFT, clear of the subnormals.
 _LIFT = 600

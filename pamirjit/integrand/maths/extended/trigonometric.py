@@ -2,11 +2,27 @@
 
 import math
 
-from .. import vector
+from pamirjit.native.formulas import vector
+from pamirjit.native.formulas.pair import (
+    Pair,
+    choose,
+    copysign,
+    ldexp,
+    outlined,
+    series,
+    subtract_multiple,
+)
+from pamirjit.native.formulas.vector import (
+    ROUNDER,
+    Vector,
+    is_finite,
+    is_odd,
+    nearest_integer,
+    where,
+)
+
 from ..constants import PI, cos_tail, fit_parts, sin_tail
 from ..double import trigonometric
-from ..vector import ROUNDER, Vector, is_finite, is_odd, nearest_integer, where
-from .pair import Pair, choose, copysign, ldexp, outlined, series, subtract_multiple
 from .roots import exponent, larger_size, sqrt
 
 # Up to here k is found from the high part alone, to 2^-6. Beyond it the result is NaN.

@@ -7,11 +7,26 @@ from fractions import Fraction
 from functools import wraps
 from typing import TypeAlias
 
-from .. import vector
-from ..constants import split
-from ..control import call
-from ..exact import Parts, dominated_sum, ordered_sum, quotient, two_product, two_sum
-from ..vector import Operand, Vector, is_finite, is_negative, muladd, power_of_two, where
+from pamirjit.native.formulas import vector
+from pamirjit.native.formulas.control import call
+from pamirjit.native.formulas.exact import (
+    Parts,
+    dominated_sum,
+    ordered_sum,
+    quotient,
+    split,
+    two_product,
+    two_sum,
+)
+from pamirjit.native.formulas.vector import (
+    Operand,
+    Vector,
+    is_finite,
+    is_negative,
+    muladd,
+    power_of_two,
+    where,
+)
 
 Number: TypeAlias = "Pair | Vector | Fraction | float"
 

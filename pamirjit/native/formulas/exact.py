@@ -1,8 +1,12 @@
 """Sums and products with their rounding errors, and the quotient of two such pairs."""
 
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
 from typing import NamedTuple
 
-from .vector import Operand, Vector, fma, muladd
+from pamirjit.native.formulas.vector import Operand, Vector, fma, muladd
 
 
 class Parts(NamedTuple):
@@ -10,6 +14,20 @@ class Parts(NamedTuple):
 
     hi: Vector
     lo: Vector
+
+
+def split(
+    value: Fraction | Decimal,
+    count: int = 2,
+    bits: int = 53,
+    rounding: Callable[[Fraction], int] = round,
+) -> tuple[float, ...]:
+    """`count` doubles that sum to `value`, of which the first has only `bits` bits."""
+    rest = Fraction(value)
+    unit = Fraction(2) ** (math.frexp(rest)[1] - bits)
+    first = rounding(rest / unit) * unit
+    others = split(rest - first, count - 1, rounding=rounding) if count > 1 else ()
+    return (float(first), *others)
 
 
 def two_sum(a: Vector, b: Operand) -> Parts:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 
-from .vector import DOUBLE, INT64, Vector, declare, where
+from pamirjit.native.formulas.vector import DOUBLE, INT64, Vector, declare, where
 
 Vectors = Sequence[Vector]
 # The odds that make LLVM move a block, and its register spills, out of the common path.
