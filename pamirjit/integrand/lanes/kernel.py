@@ -11,7 +11,7 @@ from numba.extending import is_jitted
 from pamirjit.integrand.arguments import in_double
 from pamirjit.integrand.captured.guards import Trail
 from pamirjit.integrand.hints import explain
-from pamirjit.integrand.kernel import WORD, Call, Integrand
+from pamirjit.integrand.kernel import WORD, Call, Integrand, Surfaces
 from pamirjit.integrand.lanes.driver import Driver
 from pamirjit.integrand.lanes.emit.code import (
     Code,
@@ -24,6 +24,7 @@ from pamirjit.integrand.lanes.emit.machine import MachineCode, lane_count
 from pamirjit.integrand.lanes.emit.routines import choose_inlining
 from pamirjit.integrand.lanes.tracing.captures import Captures
 from pamirjit.integrand.lanes.tracing.evaluator import Frame
+from pamirjit.integrand.switching import read_surfaces
 
 
 class LaneKernel:
@@ -68,7 +69,7 @@ class LaneKernel:
         self.errors, self.record_size = code.errors, captures.record_size
         self._arg_words: Any = [captures.word_of(item) for item in trail.args.items()]
         self.takes_floats, self.knots = captures.takes_floats, captures.knots()
-        self.check = captures.check()
+        self.check, self.may_switch = captures.check(), code.may_switch
 
     def bind(self, call: Call, checked: list[Any]) -> Integrand:
         return Lanes(self, call, checked)
@@ -102,7 +103,7 @@ class Lanes(Integrand):
 
     def __init__(self, kernel: LaneKernel, call: Call, checked: list[Any]) -> None:
         self.call, self._kernel, self._arrays = call, kernel, checked
-        self.address = kernel.machine_code.address
+        self.address, self.may_switch = kernel.machine_code.address, kernel.may_switch
         self.shape, self.is_complex = kernel.shape, kernel.is_complex
         records = checked[0][0] if len(checked) == 1 else b"".join([row[0] for row in checked])
         self._records = array("q", records)
@@ -112,6 +113,9 @@ class Lanes(Integrand):
         if self._kernel.knots is None:
             return {}
         return self._kernel.knots(self._arrays[row if len(self._arrays) > 1 else 0][1])
+
+    def surfaces(self) -> Surfaces | None:
+        return read_surfaces(self.call, [self.call.f]) if self.may_switch else None
 
     def blank(self) -> Integrand | None:
         if self._kernel.knots is not None:

@@ -18,6 +18,8 @@ POINTER = BYTE.as_pointer()
 
 # A function that unrolls to more than this would take many seconds to compile.
 _MAX_STATEMENTS = 50_000
+# Unrolled arrays live in registers, but LLVM's time grows with the copies. Nested loops multiply.
+MAX_COPIES = 16
 
 
 class Unsupported(Exception):
@@ -59,6 +61,8 @@ def splat(builder: ir.IRBuilder, value: ir.Value, width: int) -> ir.Value:
 class Code:
     """An ``int64 evaluate(int64*)`` being emitted."""
 
+    reading = False  # True in the trace from which edges are read, which wants plain formulas.
+
     def __init__(self, lanes: int, extended: bool) -> None:
         self.lanes, self.extended = lanes, extended
         self.module = ir.Module()
@@ -75,8 +79,10 @@ class Code:
         self.buffers: list[ir.Value] = []
         self.allocations = 0
         self.copies = 1  # How many times unrolling repeats the code at hand.
+        self.max_copies = MAX_COPIES
         self.statements, self.deadline = 0, _MAX_STATEMENTS
         self.speculating = False
+        self.may_switch = False  # Whether anything emitted so far could make an edge.
         # After a `ReadOnly`, whatever may be written to gets memory of its own, at some cost.
         self.mutable = False
         self.jitted = False  # Whether the code at hand has Numba's semantics or Python's.
@@ -143,7 +149,11 @@ class Code:
         return nullcontext()
 
     def switches_at(self, kind: Switch, g: Callable[[], Any]) -> None:
-        """Declare an edge of such a formula. `g` is called only when edges are being read."""
+        """Declare an edge of such a formula. `g` is called only when edges are being read.
+
+        It gives a real switching function, or else a complex number whose zero is a singularity.
+        """
+        self.may_switch = True
 
     def checkpoint(self) -> Callable[[], None]:
         """A function that takes back all that is emitted from now on."""

@@ -22,6 +22,8 @@ Parts = tuple[ir.Value, ...]
 # Inlining saves spills around a call, but LLVM's time grows with the code. Both count instructions.
 _ALWAYS_INLINE = 30
 _INLINE_BUDGET = 400
+# These make neither an edge nor a ridge.
+_ENTIRE = ("add", "sub", "mul", "sin", "cos", "sinh", "cosh")
 
 
 def apply(code: Code, name: str, operands: Sequence[Parts], fallback: Any = None) -> Parts:
@@ -32,6 +34,7 @@ def apply(code: Code, name: str, operands: Sequence[Parts], fallback: Any = None
     builder = code.builder
     words = code.matched(*(word for operand in operands for word in operand))
     varying = is_vector(words[0])
+    code.may_switch |= varying and name not in _ENTIRE
     words = [splat(builder, word, 1) for word in words]
     symbol = f"{name}.{id(fallback):x}" if name not in functions(code) else name
     symbol += f".{words[0].type.count}"
@@ -55,6 +58,7 @@ def functions(code: Code) -> dict[str, Any]:
 def compare(code: Code, operation: str, a: Parts, b: Parts) -> ir.Value:
     builder = code.builder
     words = code.matched(*a, *b)
+    code.may_switch |= is_vector(words[0])
     if not code.extended:
         return (builder.fcmp_unordered if operation == "!=" else builder.fcmp_ordered)(
             operation, *words

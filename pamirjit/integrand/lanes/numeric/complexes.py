@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from pamirjit.integrand.kernel import Switch
 from pamirjit.integrand.lanes.numeric.numbers import Complex, Real, compare, convert, select
 
 
@@ -23,6 +24,19 @@ def _exp(z: Complex) -> Complex:
     return rect(z.real.apply("exp"), z.imag)
 
 
+def _with_cut(function: Callable[[Complex], Complex]) -> Callable[[Complex], Complex]:
+    """For a function whose only edges are a branch point at zero and a cut along the real axis."""
+
+    def declaring(z: Complex) -> Complex:
+        z.declare_singular()
+        z.code.switches_at(Switch.JUMP, lambda: z.imag)
+        with z.code.internal():
+            return function(z)
+
+    return declaring
+
+
+@_with_cut
 def _log(z: Complex) -> Complex:
     code, a, b = z.code, abs(z.real), abs(z.imag)
     flat = compare(code, ">=", a, b)
@@ -33,6 +47,7 @@ def _log(z: Complex) -> Complex:
     return Complex.of(select(code, is_near, near, abs(z).apply("log")), phase(z))
 
 
+@_with_cut
 def _sqrt(z: Complex) -> Complex:
     code = z.code
     large = (abs(z.real) * 0.5 + abs(z) * 0.5).apply("sqrt")
@@ -54,9 +69,10 @@ def _cosh(z: Complex) -> Complex:
 
 def _tanh(z: Complex) -> Complex:
     """The addition formula, with 1 - tanh^2 as 1 / cosh^2 so that nothing cancels."""
-    t, u, sech = z.real.apply("tanh"), z.imag.apply("tan"), 1.0 / z.real.apply("cosh")
-    scale = (t * u) * (t * u) + 1
-    return Complex.of(t * (u * u + 1) / scale, u / scale * sech * sech)
+    with z.code.internal():
+        t, u, sech = z.real.apply("tanh"), z.imag.apply("tan"), 1.0 / z.real.apply("cosh")
+        scale = (t * u) * (t * u) + 1
+        return Complex.of(t * (u * u + 1) / scale, u / scale * sech * sech)
 
 
 def _times_i(z: Complex) -> Complex:
@@ -67,7 +83,8 @@ def power(base: Complex, exponent: Any) -> Complex:
     code = base.code
     exponent = convert(code, exponent, Complex)
     result = select(code, compare(code, "==", exponent, 0), 1.0, _exp(exponent * _log(base)))
-    vanishes = compare(code, "==", base, 0) & compare(code, ">", exponent.real, 0)
+    with code.internal():
+        vanishes = compare(code, "==", base, 0) & compare(code, ">", exponent.real, 0)
     return select(code, vanishes, 0.0, result)
 
 

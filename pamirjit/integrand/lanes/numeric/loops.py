@@ -6,12 +6,9 @@ from typing import Any
 from pamirjit.integrand.lanes.emit.code import INT, Code
 from pamirjit.integrand.lanes.numeric.numbers import Int, Mask, compare, convert, kind_of
 
-# Unrolled arrays live in registers, but LLVM's time grows with the copies. Nested loops multiply.
-MAX_COPIES = 16
-
 
 def is_short(code: Code, count: Any) -> bool:
-    return isinstance(count, int) and count * code.copies <= max(MAX_COPIES, code.copies)
+    return isinstance(count, int) and count * code.copies <= max(code.max_copies, code.copies)
 
 
 def fold(

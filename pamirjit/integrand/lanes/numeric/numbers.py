@@ -7,11 +7,13 @@ with these.
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from llvmlite import ir
 
 from pamirjit.integrand.arguments import INT64
+from pamirjit.integrand.kernel import Switch
 from pamirjit.integrand.lanes.emit import routines
 from pamirjit.integrand.lanes.emit.code import (
     BIT,
@@ -136,6 +138,7 @@ class Real(Number):
         return self._arithmetic("mul", other)
 
     def __truediv__(self, other: Any) -> "Real":
+        self.code.may_switch |= getattr(other, "varying", False)
         return self._arithmetic("div", other)
 
     def __rtruediv__(self, other: Any) -> "Real":
@@ -150,6 +153,7 @@ class Real(Number):
 
 class Complex(Number):
     element = DOUBLE
+    factors: tuple["Complex", ...] = ()  # What it is the product of, if that is known.
 
     @staticmethod
     def of(real: Real, imag: Any) -> "Complex":
@@ -171,18 +175,31 @@ class Complex(Number):
 
     def __mul__(self, other: "Complex") -> "Complex":
         a, b, c, d = self.real, self.imag, other.real, other.imag
-        return Complex.of(a * c - b * d, a * d + b * c)
+        product = Complex.of(a * c - b * d, a * d + b * c)
+        product.factors = tuple(dict.fromkeys((*self._factored(), *other._factored())))
+        return product
+
+    def _factored(self) -> tuple["Complex", ...]:
+        return self.factors or (self,)
+
+    def declare_singular(self) -> None:
+        """Declare the edges of a formula that divides by this number, or takes its logarithm."""
+        for factor in self._factored():
+            self.code.switches_at(Switch.SINGULAR, partial(convert, self.code, factor, Complex))
 
     def __truediv__(self, other: "Complex") -> "Complex":
         """Smith's method: scale by the larger part of the divisor, so that nothing overflows."""
         code, c, d = self.code, other.real, other.imag
-        flat = compare(code, ">=", abs(c), abs(d))
-        large, small = select(code, flat, c, d), select(code, flat, d, c)
-        a, b = select(code, flat, self.real, self.imag), select(code, flat, self.imag, self.real)
-        ratio = small / large
-        scale = large + small * ratio
-        imag = (b - a * ratio) / scale
-        return Complex.of((a + b * ratio) / scale, select(code, flat, imag, -imag))
+        other.declare_singular()
+        with code.internal():
+            flat = compare(code, ">=", abs(c), abs(d))
+            large, small = select(code, flat, c, d), select(code, flat, d, c)
+            a, b = self.real, self.imag
+            a, b = select(code, flat, a, b), select(code, flat, b, a)
+            ratio = small / large
+            scale = large + small * ratio
+            imag = (b - a * ratio) / scale
+            return Complex.of((a + b * ratio) / scale, select(code, flat, imag, -imag))
 
     def __rtruediv__(self, other: Any) -> "Complex":
         return convert(self.code, other, Complex) / self

@@ -5,7 +5,7 @@ from typing import Any
 
 from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, Code
 from pamirjit.integrand.lanes.numeric import complexes, integers
-from pamirjit.integrand.lanes.numeric.conditions import uniform_int
+from pamirjit.integrand.lanes.numeric.conditions import preferably_known, uniform_int
 from pamirjit.integrand.lanes.numeric.loops import either, fold
 from pamirjit.integrand.lanes.numeric.numbers import (
     Complex,
@@ -36,11 +36,25 @@ def power(code: Code, base: Any, exponent: Any) -> Any:
     if cls is Complex:
         return _of_complex(base, exponent)
     limit = _MAX_MULTIPLIED[Real if class_of(exponent) is Real else Int]
+    if code.reading and not isinstance(exponent, int):
+        return _plainly(base, exponent)
     if isinstance(exponent, int | float):
         if abs(exponent) <= limit and 2 * exponent == int(2 * exponent):
             return _known_halves(base, int(2 * exponent))
         return base.apply("pow", exponent)
     return _of_real(base, convert(code, exponent, Real), limit)
+
+
+def _plainly(base: Real, exponent: Any) -> Real:
+    """The power with no cases of our own, which would be taken for edges."""
+    if isinstance(exponent, float) and exponent % 1 == 0:
+        return power(base.code, base, int(exponent))
+    if not isinstance(exponent, Int):
+        return base.apply("pow", exponent)
+    if isinstance(known := preferably_known(exponent), int):
+        return power(base.code, base, known)
+    with base.code.internal():
+        return base.apply("pow", exponent)
 
 
 def _multiplied(base: Any, exponent: int) -> Any:
@@ -119,7 +133,7 @@ def _of_complex(base: Complex, exponent: Any) -> Complex:
             return complexes.power(base, exponent)
         result = _multiplied(base, abs(int(exponent)))
         return 1.0 / result if exponent < 0 else result
-    if class_of(exponent) is Complex or kind_of(exponent).varying:
+    if class_of(exponent) is Complex or kind_of(exponent).varying or code.reading:
         return complexes.power(base, exponent)
     exponent = convert(code, exponent, Real)
     is_small, whole = _small_whole(exponent, _MAX_MULTIPLIED_COMPLEX)

@@ -72,7 +72,7 @@ subtract, divide = partial(binary, operator.sub), partial(binary, operator.trued
 
 def fmod(code: Code, a: Any, b: Any) -> Real:
     a = convert(code, a, Real)
-    if code.extended:
+    if code.extended or code.reading:
         return a - (a / b).apply("trunc") * b
     return a.apply("fmod", b, fallback=np.fmod)
 
@@ -80,6 +80,9 @@ def fmod(code: Code, a: Any, b: Any) -> Real:
 def _floored(a: Real, b: Real, operation: Callable[..., Any]) -> Real:
     """``a // b`` or ``a % b``: the remainder takes the sign of b."""
     code = a.code
+    if code.reading:
+        quotient = (a / b).apply("floor")
+        return a - b * quotient if operation is operator.mod else quotient
     rest = fmod(code, a, b)
     is_zero = compare(code, "==", rest, 0)
     beyond = ~is_zero & (compare(code, "<", rest, 0) ^ compare(code, "<", b, 0))
