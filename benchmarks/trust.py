@@ -6,11 +6,20 @@ from typing import NamedTuple
 import common
 from densities import DENSITY_FAMILIES, density
 
-from pamirjit.problems import GENZ_FAMILIES, OBLIQUE_FAMILIES, genz, oblique
+from pamirjit.problems import (
+    CURVED_FAMILIES,
+    GENZ_FAMILIES,
+    OBLIQUE_FAMILIES,
+    curved,
+    genz,
+    oblique,
+)
+from pamirjit.problems.curved_suite import DIMENSIONS
 
 SUITES = {
     "genz": (genz, GENZ_FAMILIES),
     "oblique": (oblique, OBLIQUE_FAMILIES),
+    "curved": (curved, CURVED_FAMILIES),
     "density": (density, DENSITY_FAMILIES),
 }
 FALSE_SHARE, UNFINISHED_SHARE = 0.01, 0.02
@@ -39,6 +48,8 @@ def measure(suite, families, options, trials):
     """Yield a row for each family and dimension, adding to ``trials``."""
     for family in families:
         for dim in options.dims:
+            if suite is curved and dim not in DIMENSIONS:
+                continue
             problems = common.draws(suite, family, dim, options)
             group = [trial(problem, options) for problem in problems]
             trials += group

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
 
+from .curved_suite import CURVED_FAMILIES, curved
 from .genz_suite import GENZ_FAMILIES, genz
 from .oblique_suite import OBLIQUE_FAMILIES, oblique
 from .paper import (
@@ -37,17 +38,20 @@ SAMPLES: Mapping[str, Callable[..., Problem]] = MappingProxyType(
         "simplex-false-positive": simplex_false_positive,
         **{f"genz-{family}": partial(genz, family) for family in GENZ_FAMILIES},
         **{f"oblique-{family}": partial(oblique, family) for family in OBLIQUE_FAMILIES},
+        **{f"curved-{family}": partial(curved, family) for family in CURVED_FAMILIES},
     }
 )
 """Problems by name. ``SAMPLES[name]()`` has a default dimension; ``SAMPLES[name](dim)`` sets it."""
 
 __all__ = [
+    "CURVED_FAMILIES",
     "GENZ_FAMILIES",
     "OBLIQUE_FAMILIES",
     "SAMPLES",
     "Problem",
     "arcsine",
     "box_false_positive",
+    "curved",
     "dirichlet",
     "feynman_schwinger",
     "genz",

@@ -27,8 +27,8 @@ class Problem:
     exact : float
         The integral, from a closed form, to a relative error of about 1e-14.
     tags : frozenset of str
-        Its source ("paper", "genz", "oblique") and its nature ("smooth", "peak", "kink", "jump",
-        "singular", "polynomial", "false-positive").
+        Its source ("paper", "genz", "oblique", "curved") and its nature ("smooth", "peak", "kink",
+        "jump", "singular", "polynomial", "false-positive").
     rtol : float
         A relative tolerance that is demanding but within reach.
     """
