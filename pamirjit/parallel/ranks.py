@@ -1,7 +1,6 @@
 """A team of MPI ranks. It is imported, and mpi4py with it, only for a call with `comm`."""
 
 import json
-import os
 import pickle
 import time
 import traceback
@@ -15,6 +14,7 @@ from zlib import crc32
 import numpy as np
 from mpi4py import MPI
 
+from pamirjit.native.platform import system
 from pamirjit.parallel.host import allowed_cores, core_quota
 from pamirjit.parallel.team import Team, differences
 
@@ -51,7 +51,7 @@ class Ranks(Team):
         while not MPI.Request.Testall(requests):
             waited = time.perf_counter() - started
             if waited < self._spin:
-                os.sched_yield()
+                system.yield_core()
             else:
                 time.sleep(min(waited / 16, _LONGEST_NAP))
 

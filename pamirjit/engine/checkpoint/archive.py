@@ -3,16 +3,17 @@
 docs/long-runs.md describes the format. Nothing here knows what the blocks mean.
 """
 
-import fcntl
 import hashlib
 import json
 import math
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+
+from pamirjit.native.platform import system
 
 VERSION = 2
 _MAGIC = b"pamirjit checkpoint\n"
@@ -74,9 +75,11 @@ def write(path: str, blocks: Iterable[bytes]) -> None:
             file.write(digest.digest())
             file.flush()
             os.fsync(file.fileno())
+            system.let_go(file)
             os.replace(partial, path)
         except BaseException:
             with suppress(OSError):
+                system.let_go(file)
                 os.unlink(partial)
             raise
     with suppress(OSError):  # Some file systems cannot sync a directory.
@@ -93,17 +96,23 @@ def _framed(blocks: Iterable[bytes]) -> Iterator[bytes]:
         yield from (_word(len(block)), block)
 
 
-def _claim(path: str) -> BinaryIO:
-    """Open an empty file of this name, which no other run is writing."""
+@contextmanager
+def _claim(path: str) -> Iterator[BinaryIO]:
+    """An empty file of this name, which no other run is writing."""
     while True:
-        file = open(path, "ab")  # noqa: SIM115
-        with suppress(OSError):  # Some file systems have no locks.
-            fcntl.flock(file, fcntl.LOCK_EX)
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(file.fileno()), os.stat(path)):
+        with open(path, "ab") as file, system.locked(file):
+            if _is_named(file, path):
                 file.truncate(0)
-                return file
-        file.close()
+                yield file
+                return
+
+
+def _is_named(file: BinaryIO, path: str) -> bool:
+    """The run that held the file before us may have renamed it."""
+    try:
+        return os.path.samestat(os.fstat(file.fileno()), os.stat(path))
+    except FileNotFoundError:
+        return False
 
 
 def read(path: str) -> Iterator[bytes]:
