@@ -43,8 +43,9 @@ def survey(run: Run) -> int:
             run.agreed[j] = run.tally[j]
     wanted = CHOSEN if run.tally[state.WAITING] else RESTING
     run.status = Status.RUNNING
-    if wanted == RESTING and not run.tally[state.SEEDS] and call(run.steps.review, run, 1):
-        return state.NEED_AUDIT
+    while wanted == RESTING and not run.tally[state.SEEDS] and call(run.steps.review, run, 1):
+        if not (run.steps.audit and call(run.steps.audit, run)):
+            return state.NEED_AUDIT
     if run.status != Status.RUNNING:
         for c in range(run.components):
             if not math.isfinite(run.answer[c][state.ESTIMATE] * run.factor):

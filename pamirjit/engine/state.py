@@ -160,6 +160,7 @@ class Steps(Struct):
     review: int  # (run, decide): read the totals; if asked, end the run or rank the regions
     survey: int  # the steps of `selection`, which all methods share
     mask: int
+    audit: int  # (run): if `review` asks for one, make it and return 1; or 0 to leave it to Python
 
 
 @struct
@@ -212,6 +213,7 @@ class Run(Struct):
     slots: int
 
     histogram: Floats2
+    scratch: Floats2  # for the audit
     answer: Floats2  # [component, column]
     history: Floats2  # [level]: seconds, then each component's estimate, then each one's error
     level_capacity: int

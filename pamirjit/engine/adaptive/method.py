@@ -7,7 +7,8 @@ import numpy as np
 
 from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, original_of
 from pamirjit.engine.adaptive.fields import Axis, Lineage, Sums
-from pamirjit.engine.adaptive.seeds import Budget, Start, adaptive_start
+from pamirjit.engine.adaptive.neighbours import prepare_audit
+from pamirjit.engine.adaptive.seeds import Budget, Start, adaptive_start, reseed
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
 from pamirjit.engine.cells import box_of
 from pamirjit.engine.method import (
@@ -39,6 +40,10 @@ class _Space(AdaptiveSpace):
     reusable = False  # whether the seeds depend on nothing but the domain
     # The limits of the seeds' box, as bytes. If it is itself the one seed, these can be written.
     bounds: Any = None
+
+    def __init__(self, *settings: Any) -> None:
+        super().__init__(*settings)
+        prepare_audit(self.run)
 
 
 class Adaptive(ToTolerance):
@@ -94,7 +99,9 @@ class Adaptive(ToTolerance):
         if box.finite and type(space.bounds) is memoryview:
             space.bounds[:] = box.bounds.tobytes()
         elif box.bounds.tobytes() != space.bounds:
-            return None
+            if not reseed(space.run.cells, box, Budget(lambda count: space.admit(count, 1), 0)):
+                return None
+            space.bounds = box.bounds.tobytes()
         return box.sign or None
 
     def variants(self, problem: Problem, rows: int) -> np.ndarray | None:

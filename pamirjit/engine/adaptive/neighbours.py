@@ -1,133 +1,214 @@
-"""The audit of a run: a region that saw next to nothing, beside one that holds a lot.
+"""The audit of a run: a faint region, which saw next to nothing, beside one that holds a lot.
 
 A peak or a ridge found on one side of a cut may go on across it, between the samples there. Such a
 region is given a witness on the face that it shares with its neighbour, and is examined again,
 with a climb along that face.
 """
 
-from itertools import pairwise
+import math
 from typing import Any
 
 import numpy as np
 
-from pamirjit.domains.box import between
 from pamirjit.engine.adaptive import fields
-from pamirjit.engine.adaptive.fields import Axis, Lineage, Sums
+from pamirjit.engine.adaptive.adjacency import (
+    DENSITY,
+    DEPTH,
+    FIRST,
+    LIMITS,
+    ORIGIN,
+    QUERY,
+    Tree,
+    build,
+    precedes,
+    search,
+    shared_middle,
+    tree_end,
+)
+from pamirjit.engine.adaptive.fields import AdaptiveRun, axes_of, lineage_of, sums_of
 from pamirjit.engine.adaptive.verdict import SLIGHT, blind_regions
+from pamirjit.engine.distributed.routing import destinations, divide_space
 from pamirjit.engine.state import ERROR, HUGE
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.structs import Floats, Floats2, Ints, Struct, records, struct
+from pamirjit.native.machine import fmax
+from pamirjit.native.structs import Floats
 from pamirjit.parallel.team import Team
 
-# A neighbour counts if its mass is above this share of the goal, and above this share of the whole.
+# A neighbour is heavy if its mass is above this share of the goal, and this share of the whole.
 _OF_GOAL, _OF_WHOLE = 0.01, 2.0**-40
-# Far larger neighbours are no better informed. This is in halvings of the volume.
-_COARSER = 2.0
-# A neighbour's voice is its density in octaves, kept above zero, and this much for each halving,
-# since a small one locates the feature better. A voice that is this much louder is news.
-_BIAS, _FINER, _LOUDER = 2048.0, 4.0, 3.0
-# Pairs that are compared between two chances for Ctrl-C.
-_PAIRS = 2**24
-# Columns of a table of regions; its lower and upper limits follow.
-_CELL, _DEPTH, _DENSITY, _LIMITS = range(4)
+# A neighbour's weight is its density in octaves, kept above zero, and this much for each halving,
+# since a small one locates the feature better. A face is looked at again for this much more.
+_BIAS, _FINER, _HIGHER = 2048.0, 4.0, 3.0
+# Regions that are audited without a return to Python, and so between two chances for Ctrl-C.
+_AT_ONCE = 2048
 
 
-@struct
-class Search(Struct):
-    dim: int
-    blind: Floats2
-    heavy: Floats2
-    first: Ints  # [blind region]: the range of heavy ones that have a face in the same plane
-    last: Ints
+def prepare_audit(run: Any) -> None:
+    run.steps.audit = _audit_small.address
+    _reserve(run, _AT_ONCE)
+
+
+def _reserve(run: Any, boxes: int, further: int = 0) -> np.ndarray:
+    run.scratch = table = np.empty((tree_end(boxes) + further, LIMITS + 2 * (run.dim + 1)))
+    return table
+
+
+@step
+def _audit_small(run: AdaptiveRun) -> int:
+    """The whole audit of a small run on one rank. Returns 0 if the run is not one."""
+    if run.ranks > 1 or run.pool.count > _AT_ONCE:
+        return 0
+    tree = _tree(run, _tabulate(run, False, True))
+    run.audit = fields.ALERTED if _alert(run, tree, 0, run.pool.count) else fields.CLEAR
+    return 1
 
 
 def alert_neighbours(run: Any, team: Team) -> None:
     """Give witnesses to this rank's regions, and tell the run whether any rank has."""
-    blind_regions.call(run)
-    count = run.pool.count
-    lineage = records(run.pool.head[:count], Lineage)[:, 0]
-    axes = records(run.pool.shape[:count], Axis)
-    blind = np.flatnonzero(lineage["bin"])
-    if team.gather([len(blind)]).any():
-        mass = records(run.pool.sums[:count], Sums)["mass"]
-        goal, whole = run.answer[:, fields.GOAL], run.answer[:, fields.TOTAL_MASS]
-        goal = np.maximum(goal, SLIGHT * run.answer[:, ERROR])
-        least = np.maximum(np.maximum(_OF_GOAL * goal, _OF_WHOLE * whole), 1 / HUGE)
-        weight = (mass / least).max(axis=1, initial=0.0)
-        # The goal changes, so it is taken out again of densities that regions will remember.
-        density = np.log2(np.maximum(weight, 1)) + lineage["depth"] + np.log2(least).mean() + _BIAS
-        table = np.c_[lineage["cell"], lineage["depth"], density, axes["lower"], axes["upper"]]
-        table = np.ascontiguousarray(table)
-        heavy = team.exchange(dict.fromkeys(range(team.size), table[weight > 1]), table.shape[1])
-        heard = np.c_[axes["lower_heard"][blind], axes["upper_heard"][blind]]
-        chosen, faces, points = _witnesses(table[blind], heavy, heard, run.dim)
-        axes["lower_heard"][blind], axes["upper_heard"][blind] = np.hsplit(heard, 2)
-        alerted = blind[chosen]
-        axes["witness"][alerted], lineage["alerted"][alerted] = points, 1 + faces % run.dim
-    anywhere = team.gather([int(lineage["alerted"].sum())]).any()
-    run.audit = fields.ALERTED if anywhere else fields.CLEAR
+    alerted = 0
+    if team.gather([blind_regions.call(run)]).any():
+        small, size = run.scratch, _list.call(run, False, False)
+        _reserve(run, size)
+        _list.call(run, False, True)
+        if team.size > 1:
+            neighbours = _from_all_ranks(run, team, run.scratch[FIRST : FIRST + size])
+            size = len(neighbours)
+            _reserve(run, size)[FIRST : FIRST + size] = neighbours
+        _plant.call(run, size)
+        for first in range(0, run.pool.count, _AT_ONCE):
+            alerted += _alert_some.call(run, size, first, min(first + _AT_ONCE, run.pool.count))
+        run.scratch = small
+    run.audit = fields.ALERTED if team.gather([alerted]).any() else fields.CLEAR
 
 
-def _witnesses(
-    blind: np.ndarray, heavy: np.ndarray, heard: np.ndarray, dim: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which regions have a neighbour louder than any that they have `heard` from on that face.
-
-    Also returns the face of each one's densest such neighbour and a point on it, and notes it.
-    """
-    # The limits break ties, so the order in which the rows came never matters.
-    heavy = heavy[np.argsort(-heavy[:, _DENSITY])]
-    equal = np.diff(heavy[:, _DENSITY]) == 0
-    tied = np.append(equal, False) | np.append(False, equal) if len(heavy) else equal
-    heavy[tied] = heavy[tied][np.lexsort([*heavy[tied].T, -heavy[tied, _DENSITY]])]
-    sides = range(_LIMITS, _LIMITS + 2 * dim)
-    found = np.transpose([_densest(blind, heavy, dim, side) for side in sides])
-    voices = np.append(heavy[:, _DENSITY] + _FINER * heavy[:, _DEPTH], 0.0)
-    found[voices[found] < heard + _LOUDER] = len(heavy)
-    chosen = np.flatnonzero(found.min(axis=1) < len(heavy))
-    faces = found[chosen].argmin(axis=1)
-    # One that touches only at an edge or a corner is found on several faces.
-    told = (found == found.min(axis=1, keepdims=True)) & (found < len(heavy))
-    heard[told] = voices[found[told]]
-    ours, theirs = blind[chosen, _LIMITS:], heavy[found[chosen, faces], _LIMITS:]
-    lower, upper = np.maximum(ours, theirs)[:, :dim], np.minimum(ours, theirs)[:, dim:]
-    return chosen, faces, between(lower, upper, 0.5)
-
-
-def _densest(blind: np.ndarray, heavy: np.ndarray, dim: int, side: int) -> np.ndarray:
-    """The first of `heavy` that touches each region across one face, or else their number."""
-    opposite = side + dim if side < _LIMITS + dim else side - dim
-    ours, theirs = blind[:, side], heavy[:, opposite]
-    if blind[:, _CELL].any() or heavy[:, _CELL].any():
-        # Complex numbers sort by their real parts and then by their imaginary ones.
-        ours, theirs = (
-            np.c_[table[:, _CELL], planes].ravel().view(complex)
-            for table, planes in ((blind, ours), (heavy, theirs))
-        )
-    facing = np.flatnonzero(np.isin(theirs, ours))
-    order = facing[theirs[facing].argsort(kind="stable")]
-    first, last = (theirs[order].searchsorted(ours, end) for end in ("left", "right"))
-    search = Search(dim, blind, heavy[order], first, last)
-    pieces = np.flatnonzero(np.diff((last - first).cumsum() // _PAIRS, prepend=-1, append=-1))
-    for start, stop in pairwise(pieces.tolist()):
-        _skip_to_neighbours.call(search, start, stop)
-    return np.where(first < last, np.append(order, 0)[first], len(heavy))
+def _from_all_ranks(run: Any, team: Team, heavy: np.ndarray) -> np.ndarray:
+    """The densest neighbours of this rank's faint regions, wherever they lie, and a few more."""
+    count = _list.call(run, True, False)
+    faint = _reserve(run, 0, count)[FIRST : FIRST + count]
+    _list.call(run, True, True)
+    own, width = np.concatenate([heavy, faint]), heavy.shape[1]
+    own[:, ORIGIN] = np.repeat([-1, team.rank], [len(heavy), count])
+    boxes = own[:, LIMITS:].reshape(len(own), 2, run.dim + 1)
+    routes = destinations(divide_space(boxes, team), boxes, np.arange(len(own)))
+    here = team.exchange({rank: own[which] for rank, which in routes}, width)
+    heavy, faint = here[here[:, ORIGIN] < 0], here[here[:, ORIGIN] >= 0]
+    size, table = len(heavy), _reserve(run, len(heavy), len(faint))
+    table[FIRST : FIRST + size], table[tree_end(size) :] = heavy, faint
+    _plant.call(run, size)
+    for first in range(tree_end(size), len(table), _AT_ONCE):
+        _search_rows.call(run, size, first, min(first + _AT_ONCE, len(table)))
+    found = table[tree_end(size) :, LIMITS:].astype(int)
+    origins = np.broadcast_to(faint[:, ORIGIN, None].astype(int), found.shape)
+    ranks, rows = np.divmod(np.unique((origins * len(table) + found)[found > 0]), len(table))
+    targets, starts = np.unique(ranks, return_index=True)
+    replies = dict(zip(targets.tolist(), np.split(table[rows], starts[1:]), strict=False))
+    # A box that reached several ranks may come back from each.
+    return np.unique(team.exchange(replies, width), axis=0)
 
 
 @step
-def _skip_to_neighbours(search: Search, start: int, stop: int) -> int:
-    """Advance `first` to a region that touches, or to `last`, for some of the blind regions."""
-    for i in range(start, stop):
-        j, ours = search.first[i], search.blind[i]
-        while j < search.last[i] and not _informs(search.heavy[j], ours, search.dim):
-            j += 1
-        search.first[i] = j
+def _list(run: AdaptiveRun, faint: int, write: int) -> int:
+    return _tabulate(run, faint > 0, write > 0)
+
+
+@step
+def _plant(run: AdaptiveRun, size: int) -> int:
+    return _tree(run, size).size
+
+
+@step
+def _search_rows(run: AdaptiveRun, size: int, first: int, last: int) -> int:
+    """Replace the limits in these rows by what a search finds there."""
+    tree = Tree(run.scratch, size, run.dim + 1)
+    for i in range(first, last):
+        found = search(tree, tree.rows[i])
+        for column in range(LIMITS, LIMITS + 2 * tree.n):
+            tree.rows[i][column] = found[column]
     return 0
 
 
+@step
+def _alert_some(run: AdaptiveRun, size: int, first: int, last: int) -> int:
+    return _alert(run, Tree(run.scratch, size, run.dim + 1), first, last)
+
+
 @kernel
-def _informs(theirs: Floats, ours: Floats, dim: int) -> bool:
-    for d in range(_LIMITS, _LIMITS + dim):
-        if theirs[d] > ours[d + dim] or theirs[d + dim] < ours[d]:
-            return False
-    return theirs[_DEPTH] >= ours[_DEPTH] - _COARSER
+def _tree(run: AdaptiveRun, size: int) -> Tree:
+    tree = Tree(run.scratch, size, run.dim + 1)
+    if size:
+        build(tree, 1, FIRST, FIRST + size)
+    return tree
+
+
+@kernel
+def _tabulate(run: AdaptiveRun, faint: bool, write: bool) -> int:
+    """Count the heavy regions, or the faint ones, and if asked write their rows."""
+    # The goal changes, so it is taken out again of densities that regions will remember.
+    scale, count = 0.0, 0
+    for c in range(run.components):
+        scale += math.log2(_least_mass(run.answer[c]))
+    for i in range(run.pool.count):
+        lineage, excess = lineage_of(run.pool, i), 1.0
+        for c in range(run.components):
+            excess = fmax(excess, sums_of(run.pool, i)[c].mass / _least_mass(run.answer[c]))
+        if lineage.bin > 0 if faint else excess > 1.0:
+            if write:
+                row = _describe(run, i, run.scratch[FIRST + count])
+                row[DENSITY] = math.log2(excess) + lineage.depth + scale / run.components + _BIAS
+            count += 1
+    return count
+
+
+@kernel
+def _least_mass(answer: Floats) -> float:
+    goal = fmax(answer[fields.GOAL], SLIGHT * answer[ERROR])
+    return fmax(fmax(_OF_GOAL * goal, _OF_WHOLE * answer[fields.TOTAL_MASS]), 1 / HUGE)
+
+
+@kernel
+def _describe(run: AdaptiveRun, i: int, row: Floats) -> Floats:
+    lineage, axes, n = lineage_of(run.pool, i), axes_of(run.pool, i), run.dim + 1
+    row[DEPTH], row[LIMITS], row[LIMITS + n] = lineage.depth, lineage.cell, lineage.cell
+    for d in range(run.dim):
+        row[LIMITS + 1 + d], row[LIMITS + 1 + n + d] = axes[d].lower, axes[d].upper
+    return row
+
+
+@kernel
+def _alert(run: AdaptiveRun, tree: Tree, first: int, last: int) -> int:
+    """Audit the faint ones among these regions, and count all that await a second look."""
+    count = 0
+    for i in range(first, last):
+        if lineage_of(run.pool, i).bin:
+            _give_witness(run, tree, i)
+        count += lineage_of(run.pool, i).alerted > 0
+    return count
+
+
+@kernel
+def _give_witness(run: AdaptiveRun, tree: Tree, i: int) -> None:
+    """Turn to the densest neighbour whose weight is well above the last on its face."""
+    axes, box, n = axes_of(run.pool, i), _describe(run, i, tree.rows[QUERY]), tree.n
+    found, best, axis = search(tree, box) + (LIMITS + 1), 0, 0
+    for face in range(2 * run.dim):
+        d, side = face % run.dim, face // run.dim
+        row, last = int(found[side * n + d]), axes[d].upper_heard if side else axes[d].lower_heard
+        if not row or _weight(tree.rows[row]) < last + _HIGHER:
+            found[side * n + d] = 0.0
+        elif precedes(tree, row, best):
+            best, axis = row, d
+    if not best:
+        return
+    lineage_of(run.pool, i).alerted = 1 + axis
+    for d in range(run.dim):
+        axes[d].witness = shared_middle(box, tree.rows[best], 1 + d, n)
+        # One that touches only at an edge or a corner is found on several faces.
+        if found[d] == best:
+            axes[d].lower_heard = _weight(tree.rows[best])
+        if found[n + d] == best:
+            axes[d].upper_heard = _weight(tree.rows[best])
+
+
+@kernel
+def _weight(row: Floats) -> float:
+    return row[DENSITY] + _FINER * row[DEPTH]

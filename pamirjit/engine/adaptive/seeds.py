@@ -72,6 +72,14 @@ def adaptive_start(
     return Start(cells, whole)
 
 
+def reseed(cells: Cells, box: Box, budget: Budget) -> bool:
+    """Put another box's seeds in place of those of a box, if it has as many."""
+    boxes = _with_tails_apart(box.bounds[None], budget)
+    if len(boxes) == cells.last:
+        cells.seeds = boxes.reshape(len(boxes), -1).copy()
+    return len(boxes) == cells.last
+
+
 def _describe(cells: Cells, mesh: Simplicial, limbs: int) -> None:
     count, jacobian = len(mesh.corners), math.factorial(mesh.dim)
     cells.margins = mesh.margins
