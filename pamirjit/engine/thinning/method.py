@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.domains import Domain, KuhnTiling, original_of
+from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, original_of
 from pamirjit.engine import state, subdivision
 from pamirjit.engine.method import Controls, Method, Partition, Problem, Progress, Setup, workspace
 from pamirjit.engine.state import Head, Status
@@ -67,6 +67,16 @@ class Thinning(Method):
             functions.append(_bind_test(self.test, integrand.is_complex, controls.limbs))
             run.custom, run.custom_args = functions[1].address, functions[1].args_address
         return Setup(space, cells, volume, MAX_EVAL, functions)
+
+    def reuse(self, space: ThinningSpace, old: Any, new: Any, integrand: Integrand) -> Any:
+        box = new.box if isinstance(new, Mapped) else new
+        if box is old:
+            return space.run.factor
+        volume = box.sign * box.volume if type(box) is Box else 0.0
+        if not sys.float_info.min <= abs(volume) <= sys.float_info.max:
+            return None
+        space.run.cells.seeds[0] = box.bounds.ravel()
+        return volume
 
     def settings(self, problem: Problem | None) -> dict[str, Any]:
         numbers = {name: str(getattr(self, name)) for name in ("levels", "eps", "thin_after")}
