@@ -8,6 +8,8 @@ from pamirjit.api.many import integrate_many
 from pamirjit.api.pamir import pamir
 from pamirjit.api.result import IntegrationWarning, Level, Result
 from pamirjit.api.scipy.cubature import cubature
+from pamirjit.api.scipy.multiple import dblquad, nquad, tplquad
+from pamirjit.api.scipy.single import quad
 from pamirjit.domains import Ball, Box, Implicit, Iterated, KuhnTiling, Mesh, Regions, Simplex
 from pamirjit.engine.interface import CheckpointError
 from pamirjit.integrand import InterpretedWarning
@@ -29,8 +31,12 @@ __all__ = [
     "Simplex",
     "cross_check",
     "cubature",
+    "dblquad",
     "integrate",
     "integrate_many",
+    "nquad",
     "pamir",
+    "quad",
     "rules",
+    "tplquad",
 ]

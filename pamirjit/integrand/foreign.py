@@ -38,6 +38,7 @@ class Foreign:
 
     def __init__(self, owner: Any, address: int, data: int, form: tuple[bool, bool]) -> None:
         self.owner, self.address, self.data, self.form = owner, address, data, form
+        self.takes_array = form[0]
         variables = (ctypes.c_int, ctypes.c_void_p) if form[0] else (ctypes.c_double,)
         kind = ctypes.CFUNCTYPE(ctypes.c_double, *variables, *[ctypes.c_void_p] * form[1])
         self._function = kind(address)

@@ -65,7 +65,7 @@ class Uncompiled:
                 "NumPy and SciPy, with no side effects, or write the function for an (n, dim) "
                 "array of points and pass vectorized=True.",
                 InterpretedWarning,
-                stacklevel=_user_stack_level(),
+                stacklevel=user_stack_level(),
             )
 
 
@@ -83,7 +83,7 @@ def _is_first_warning(f: Any) -> bool:
     return is_first
 
 
-def _user_stack_level() -> int:
+def user_stack_level() -> int:
     level, frame = 1, sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pamirjit."):
         level, frame = level + 1, frame.f_back

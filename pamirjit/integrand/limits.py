@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pamirjit.integrand.adapter import Adapter
 from pamirjit.integrand.arguments import as_args, in_double
 from pamirjit.integrand.hints import blaming_limits
 from pamirjit.integrand.kernel import name_of
@@ -42,10 +43,12 @@ def _stretched(u: float, lo: float, hi: float) -> tuple[float, float]:
         scale = _tail_scale(hi, lo)
         return hi + scale * v / u, -scale / (u * u)
     width = hi - lo
-    return (lo + u * width if u < 0.5 else hi - v * width), width
+    # From the nearer end, so that small distances are exact; and with no branch to split a batch.
+    upper = 1.0 * (u >= 0.5)
+    return (lo * (1.0 - upper) + hi * upper) + (u - upper) * width, width
 
 
-def _inside(u: float, lo: float, hi: float, spacing: float) -> tuple[float, float]:
+def inside(u: float, lo: float, hi: float, spacing: float = _DOUBLE_SPACING) -> tuple[float, float]:
     """`_stretched`, with x strictly between the limits; dx/du is 0 if no number lies there."""
     x, slope = _stretched(u, lo, hi)
     low, high = min(lo, hi), max(lo, hi)
@@ -73,6 +76,8 @@ def _bound(limit: Any, args: tuple[Any, ...]) -> Callable[..., float]:
 
 
 def _accepts(limit: Any, args: tuple[Any, ...]) -> bool:
+    if isinstance(limit, Adapter):
+        return True
     limit = getattr(limit, "py_func", limit)
     if type(limit) is FunctionType and limit.__code__.co_argcount == 1 + len(args):
         return True
@@ -93,7 +98,7 @@ def _next_axis(earlier: Any, axis: int, lo: Any, hi: Any, spacing: float) -> Any
     def place(u: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
         y = earlier(u, args)
         if abs(y[-1]) > 0.0:
-            y[axis], slope = _inside(u[axis], lo(y[:axis], args), hi(y[:axis], args), spacing)
+            y[axis], slope = inside(u[axis], lo(y[:axis], args), hi(y[:axis], args), spacing)
             y[-1] *= slope
         return y
 

@@ -63,7 +63,7 @@ def bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
     functions = [call.f] if wrapped is None else wrapped
     key = *map(identity, functions), wrapped is None, call.dim, call.vectorized, call.extended
     if any(isinstance(f, Adapter) for f in functions):
-        return _bind_deferring(key, call)
+        return _bind_deferring(key, call._replace(quiet=True))
     if len(call.rows) == 1:
         kernel, checked = _kernel_for(key, call, call.rows[0])
         return kernel.bind(call, [checked])
