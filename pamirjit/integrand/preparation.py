@@ -37,23 +37,16 @@ def prepare(
     probe: Probe,
     vectorized: bool = False,
     extended: bool = False,
-    limits: Any = None,
     quiet: bool = False,
 ) -> Integrand:
     """Bind `f` to its rows of arguments, as a kernel for the engine.
 
     `probe` gives an interior point, should a trial call be needed to learn the value's shape; None
-    forbids that call. With `limits`, as `Iterated` takes them, the kernel and `probe` work on the
-    unit cube. `quiet` suppresses the warning about an interpreted function.
+    forbids that call. `quiet` suppresses the warning about an interpreted function.
     """
     if type(rows) not in (list, tuple) or len(rows) != 1 or type(rows[0]) is not tuple:
         rows = uniform_rows(rows)
-    call = Call(f, rows, dim, probe, vectorized, extended, quiet)
-    if limits is not None:
-        from pamirjit.integrand.iterated import Mapped
-
-        return Mapped(call, limits, bind)
-    return bind(call)
+    return bind(Call(f, rows, dim, probe, vectorized, extended, quiet))
 
 
 def bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
@@ -69,7 +62,7 @@ def bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
         return kernel.bind(call, [checked])
     if isinstance(call.rows, FloatRows):
         kernel, checked = _kernel_for(key, call, call.rows[0])
-        if isinstance(kernel, LaneKernel) and getattr(kernel, "takes_floats", True):
+        if isinstance(kernel, LaneKernel) and kernel.takes_floats:
             return kernel.bind_floats(call, checked, call.rows.table)
     groups: dict[Any, dict[int, Any]] = {}
     kernel = None

@@ -4,11 +4,14 @@ import ctypes
 
 import numpy as np
 
-from pamirjit.integrand import prepare
+from pamirjit.domains import Iterated
+from pamirjit.integrand import prepare, prepare_on
 from pamirjit.integrand.kernel import PADDING, Evaluate, RequestWords
 
 
-def prepared(f, dim, *args, **options):
+def prepared(f, dim, *args, limits=None, **options):
+    if limits is not None:
+        return prepare_on(Iterated(limits), f, [args], **options)
     return prepare(f, [args], dim=dim, probe=lambda: np.full(dim, 0.4), **options)
 
 

@@ -10,7 +10,7 @@ from numba import njit
 from scipy import special
 
 import pamirjit as pj
-from pamirjit.integrand import InterpretedWarning, iterated_point, iterated_unit, prepare
+from pamirjit.integrand import InterpretedWarning, iterated_point, iterated_unit, prepare_on
 from tests.integrand.harness import evaluate, prepared, sample
 
 INF = math.inf
@@ -84,7 +84,7 @@ def test_exceptions_come_from_the_function_or_the_limit():
             raise KeyError("limit")
         return x[0]
 
-    integrand = prepare(f, [(1.0,), (2.0,)], dim=2, probe=None, limits=((0, 8), (0, upper)))
+    integrand = prepare_on(pj.Iterated([(0, 8), (0, upper)]), f, [(1.0,), (2.0,)], empty=True)
     with pytest.raises(ValueError, match=r"f at 6\.0"):
         evaluate(integrand, [[0.5, 0.5], [0.75, 0.5]])
     with pytest.raises(KeyError, match="limit"):

@@ -1,6 +1,5 @@
 """Stand-ins for `dblquad`, `tplquad` and `nquad` of `scipy.integrate`."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -158,7 +157,7 @@ def _in_pieces(
     function, weights = checked_function(func, len(limits), args), [axis.weight for axis in axes]
     cells: list[list[Range]] = [[]]
     for ends, axis in zip(limits, axes, strict=True):
-        cut = partial(pieces, ends=ends, points=axis.points, count=axis.count, args=args)
+        cut = partial(pieces, ends=ends, points=axis.points, count=axis.cuts, args=args)
         cells = [[*outer, piece] for outer in cells for piece in cut(outer)]
     problems = []
     for ranges in cells:

@@ -1,14 +1,11 @@
 """Reading the `opts` of `nquad`, which may be functions of the outer variables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from pamirjit.api.scipy.ranges import Item, Range, ignores, number, places
 from pamirjit.api.scipy.solving import DEFAULT_LIMIT, DEFAULT_TOLERANCE, evaluations_for, warn
 from pamirjit.api.scipy.weights import Weight, checked_weight
-from pamirjit.integrand.limits import inside
 
 _KEYS = frozenset(
     {"epsabs", "epsrel", "limit", "points", "weight", "wvar", "wopts", "maxp1", "limlst"}
@@ -19,8 +16,8 @@ class AxisOptions(NamedTuple):
     epsabs: float
     epsrel: float
     evaluations: float
-    points: Any  # sorted floats, or an adapter that gives at most about `count` of them
-    count: int
+    points: Any  # sorted floats, or an adapter that gives them: `cuts` of them at most
+    cuts: int
     weight: Weight | None
 
 
@@ -72,5 +69,3 @@ def _axis(given: Any, limits: Sequence[Range], args: tuple[Any, ...]) -> AxisOpt
         count,
         weight,
     )
-
-

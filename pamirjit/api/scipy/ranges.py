@@ -154,6 +154,8 @@ def pieces(
         functions, trials = tuple(map(as_function, ends)), list(places([*outer, ends], args))
         for cut in (Break(functions, source, index) for index in range(count)):
             # A piece that is empty everywhere would be searched at length for something.
-            if any(cut(x, *args) not in (*own, *(c(x, *args) for c in cuts[-1:])) for x, own in trials):
+            if any(
+                cut(x, *args) not in (*own, *(c(x, *args) for c in cuts[-1:])) for x, own in trials
+            ):
                 cuts.append(cut)
     return list(zip([ends[0], *cuts], [*cuts, ends[1]], strict=True))

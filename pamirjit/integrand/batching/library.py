@@ -31,7 +31,7 @@ def _in_numpy(twin: Any, dtype: type, function: Any, /, *args: Any) -> Any:
     kinds = "biuf" if dtype is float else "biufc"
     numbers: list[Any] = [_number(value, kinds).astype(dtype, copy=False) for value in args]
     if function is math.hypot:
-        return batch(reduce(twin, numbers, 0.0))
+        return batch(reduce(twin, numbers, np.zeros(1)))
     if function in (math.log, cmath.log) and len(args) == 2:
         return batch(twin(numbers[0]) / twin(numbers[1]))
     return arrays.ufunc(twin, *map(Batch, numbers))
