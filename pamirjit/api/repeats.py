@@ -55,7 +55,8 @@ def solve_again(
     if kind is Box or kind is Simplex or isinstance(domain, Mapped):
         key = check, kind, domain.dim, kind is Box and domain.finite, settings, *common.items()
         try:
-            kept = _kept.pop(key, None)
+            if (kept := _kept.pop(key, None)) is None:
+                hash(key)  # An empty dictionary has not tried.
         except TypeError:  # An option cannot be hashed.
             key = None
     integrand = None
