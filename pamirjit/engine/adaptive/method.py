@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, original_of
-from pamirjit.engine.adaptive.fields import Axis, Lineage, Sums
+from pamirjit.engine.adaptive.state import Axis, Lineage, Sums
 from pamirjit.engine.adaptive.neighbours import prepare_audit
 from pamirjit.engine.adaptive.seeds import Budget, Start, adaptive_start, reseed
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
@@ -69,10 +69,10 @@ class Adaptive(ToTolerance):
         spare = min(max_eval / _seed_cost(dim), run.pool_limit * ranks) if knots else 0
         budget = Budget(lambda count: space.admit(count, ranks), _SEEDS_SHARE * spare)
         points = self._working_points(problem)
-        start = adaptive_start(domain, points, knots, controls.limbs, run.vertices, budget)
+        start = adaptive_start(domain, points, knots, controls.limbs, run.rules.vertices, budget)
         seeds = run.seed_count = start.cells.last
         run.rtol, run.atol = self.rtol, self.atol
-        run.first_rule = 0 if start.whole and run.simplex_end else run.box_rule
+        run.rules.first = 0 if start.whole and run.rules.ladder else run.rules.box
         original = original_of(domain)
         run.grain_floor = 2 * EPSILON * (isinstance(original, Mapped) and original.moves_points)
         search = max(_SEARCH_SHARE * usual, _LEAST_SEARCH)
@@ -119,7 +119,7 @@ class Adaptive(ToTolerance):
         return {"call": "integrate", "rule": rule, "split": self.split, "points": points}
 
     def fields(self, space: _Space) -> dict[str, Any]:
-        shape = {"vertices": None} if space.run.vertices else {"axis": Axis}
+        shape = {"vertices": None} if space.run.rules.vertices else {"axis": Axis}
         return {"head": Lineage, **shape, "sums": Sums}
 
     def unfounded(self, space: _Space) -> bool:
@@ -129,7 +129,7 @@ class Adaptive(ToTolerance):
         run, original, boxes, simplices = space.run, original_of(domain), None, None
         count, pool = run.pool.count, run.pool
         head, sums = records(pool.head[:count], Lineage)[:, 0], records(pool.sums[:count], Sums)
-        if run.vertices:
+        if run.rules.vertices:
             simplices = pool.shape[:count].reshape(count, run.limbs, -1, run.columns)[:, 0]
         else:
             axes = records(pool.shape[:count], Axis)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.engine.adaptive import fields
+from pamirjit.engine.adaptive import state as fields
 from pamirjit.engine.adaptive.adjacency import (
     DENSITY,
     DEPTH,
@@ -25,8 +25,9 @@ from pamirjit.engine.adaptive.adjacency import (
     shared_middle,
     tree_end,
 )
-from pamirjit.engine.adaptive.fields import AdaptiveRun, axes_of, lineage_of, sums_of
-from pamirjit.engine.adaptive.verdict import SLIGHT, blind_regions
+from pamirjit.engine.adaptive.state import AdaptiveRun, axes_of, lineage_of, sums_of
+from pamirjit.engine.adaptive.convergence import faint_regions
+from pamirjit.engine.adaptive.parameters import SLIGHT
 from pamirjit.engine.distributed.routing import destinations, divide_space
 from pamirjit.engine.state import ERROR, HUGE
 from pamirjit.native.jit import kernel, step
@@ -66,7 +67,7 @@ def _audit_small(run: AdaptiveRun) -> int:
 def alert_neighbours(run: Any, team: Team) -> None:
     """Give witnesses to this rank's regions, and tell the run whether any rank has."""
     alerted = 0
-    if team.gather([blind_regions.call(run)]).any():
+    if team.gather([faint_regions.call(run)]).any():
         small, size = run.scratch, _list.call(run, False, False)
         _reserve(run, size)
         _list.call(run, False, True)

@@ -4,16 +4,14 @@ Their sums stay in the totals, so their errors are spent for good.
 """
 
 from pamirjit.engine import state
-from pamirjit.engine.adaptive.fields import GOAL, AdaptiveRun
-from pamirjit.engine.adaptive.verdict import key_of
+from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.convergence import key_of
+from pamirjit.engine.adaptive.state import GOAL, AdaptiveRun
 from pamirjit.engine.pool import copy_region
 from pamirjit.engine.selection import BINS, bin_of, upper_key
 from pamirjit.engine.state import RESTING, head_of
 from pamirjit.native.jit import step
 from pamirjit.native.vectors import fill
-
-# Retired regions may take this share of the tolerance, and half of what is left of it at a time.
-_SHARE = 0.6
 
 
 @step
@@ -23,7 +21,8 @@ def retire(run: AdaptiveRun) -> int:
     fill(counts, 0.0, BINS)
     for i in range(run.resting):
         counts[bin_of(key_of(run, i, GOAL))] += head_of(pool, i).state == RESTING
-    budget = 0.5 * (_SHARE / run.ranks - run.tally[state.RETIRED] * state.RETIRED_UNIT)
+    # Half of what is left is spent at a time.
+    budget = 0.5 * (P.RETIRED_SHARE / run.ranks - run.tally[state.RETIRED] * state.RETIRED_UNIT)
     cutoff, spent, regions = 0, 0.0, 0.0
     while cutoff < BINS and 2.0 * regions < pool.count:
         if spent + counts[cutoff] * upper_key(cutoff) > budget:

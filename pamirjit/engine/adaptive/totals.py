@@ -3,8 +3,8 @@
 import math
 
 from pamirjit.engine import state
-from pamirjit.engine.adaptive import fields
-from pamirjit.engine.adaptive.fields import (
+from pamirjit.engine.adaptive import state as fields
+from pamirjit.engine.adaptive.state import (
     QUANTITIES,
     AdaptiveRun,
     sums_of,
@@ -46,7 +46,7 @@ def _compare(run: AdaptiveRun, parent: int, first: int, last: int) -> None:
             child = sums_of(run.batch, i)[c]
             change, error = two_sum(change, child.value)
             low, claimed = low + error + child.value_low, claimed + child.floor
-        if not run.own_rule:
+        if not run.rules.own:
             claimed += before.error + run.dim * before.scatter
         if abs(change + low) > 2.0 * claimed:
             for i in range(first, last):

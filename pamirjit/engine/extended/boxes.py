@@ -2,20 +2,10 @@
 
 import math
 
-from pamirjit.engine.adaptive.axes import CLEARANCE, TINY, resolution
-from pamirjit.engine.adaptive.fields import (
-    JACOBIAN,
-    LINE_POINTS,
-    PROBES,
-    AdaptiveRun,
-    AdaptiveWorker,
-    Axis,
-    X,
-    slot_of,
-    sums_of,
-)
-from pamirjit.engine.adaptive.product import next_index
-from pamirjit.engine.adaptive.spectrum import COEFFICIENTS, SAMPLES
+from pamirjit.engine.adaptive.parameters import CLEARANCE, PROBES, TINY
+from pamirjit.engine.adaptive.rules.product import next_index
+from pamirjit.engine.adaptive.rules.substitutions import resolution
+from pamirjit.engine.adaptive.state import JACOBIAN, Axis, Frame, Region, Sampler, Spectrum, X
 from pamirjit.engine.extended.arithmetic import (
     Wide,
     get,
@@ -45,22 +35,20 @@ def multiply(out: Floats2, a: Floats2, b: Floats2, count: int) -> int:
 
 
 @kernel
-def _limit(run: AdaptiveRun, cell: int, d: int, x: float) -> Wide:
+def _limit(frame: Frame, d: int, x: float) -> Wide:
     """A region's limit. Cuts are doubles; only the domain's own limits have low words."""
-    corners = run.cells.corners[cell]
-    for at in range(d, 0 if run.collapsed else 2 * run.dim, run.dim):
+    corners = frame.corners
+    for at in range(d, 0 if frame.collapsed else 2 * frame.dim, frame.dim):
         if corners[at] == x:
-            return x, corners[2 * run.dim + at]
+            return x, corners[2 * frame.dim + at]
     return x, 0.0
 
 
 @step
-def place_axis(
-    run: AdaptiveRun, cell: int, d: int, axis: Axis, nodes: Floats2, count: int, out: Floats3
-) -> int:
+def place_axis(frame: Frame, d: int, axis: Axis, nodes: Floats2, count: int, out: Floats3) -> int:
     """As `axes.place`, for whole powers."""
-    first, last = _limit(run, cell, d, axis.lower), _limit(run, cell, d, axis.upper)
-    anchor, m = _limit(run, cell, d, axis.anchor), int(axis.power)
+    first, last = _limit(frame, d, axis.lower), _limit(frame, d, axis.upper)
+    anchor, m = _limit(frame, d, axis.anchor), int(axis.power)
     side = 1.0 if axis.anchor <= axis.lower else -1.0
     if m:
         first = (
@@ -68,7 +56,7 @@ def place_axis(
         )
         last = root(scaled(minus(last, anchor), side), m) if math.isfinite(last[0]) else (0.0, 0.0)
     half = scaled(minus(last, first), 0.5)
-    nearest = (CLEARANCE * resolution(run, cell, d, axis.anchor)) ** (1.0 / m) if m > 0 else 0.0
+    nearest = (CLEARANCE * resolution(frame, d, axis.anchor)) ** (1.0 / m) if m > 0 else 0.0
     for j in range(count):
         t = get(nodes, j)
         t = (fmin(fmax(t[0], EPSILON - 1.0), 1.0 - EPSILON), 0.0) if abs(t[0]) == 1.0 else t
@@ -85,77 +73,72 @@ def place_axis(
             distance = power(u, m)
             x = plus(anchor, scaled(distance, side))
             jacobian = times(jacobian, scaled(over(distance, u), abs(m)))
-        if run.collapsed:
-            jacobian = times(jacobian, power(x, run.dim - 1 - d))
+        if frame.collapsed:
+            jacobian = times(jacobian, power(x, frame.dim - 1 - d))
             if d == 0:
-                jacobian = times(jacobian, (run.cells.volumes[cell][0], run.cells.volumes[cell][1]))
+                jacobian = times(jacobian, (frame.volumes[0], frame.volumes[1]))
         put(out[X], j, x)
         put(out[JACOBIAN], j, jacobian)
     return 0
 
 
 @step
-def collapse(run: AdaptiveRun, worker: AdaptiveWorker, cell: int, at: int, count: int) -> int:
+def collapse(sampler: Sampler, frame: Frame, at: int, count: int) -> int:
     """As `axes.unfold`."""
-    points, weights, low = worker.points + at, worker.row, (run.dim + 1) * run.space
-    margins, corners, inner = run.cells.margins[cell], run.cells.corners[cell], _ONE
-    for k in range(run.dim + 1):
+    points, weights, low = sampler.points + at, sampler.row, (frame.dim + 1) * frame.space
+    margins, corners, inner = frame.margins, frame.corners, _ONE
+    for k in range(frame.dim + 1):
         inner = minus(inner, (EPSILON * margins[k], 0.0))
     for j in range(count):
         rest = inner
-        for k in range(run.dim + 1):
-            t = get(points[k], j) if k < run.dim else (0.0, 0.0)
+        for k in range(frame.dim + 1):
+            t = get(points[k], j) if k < frame.dim else (0.0, 0.0)
             margin = EPSILON * margins[k] + TINY, 0.0
             put(weights[k], j, plus(times(rest, minus(_ONE, t)), margin))
             rest = times(rest, t)
-    for e in range(run.space):
+    for e in range(frame.space):
         for j in range(count):
             put(points[e], j, (0.0, 0.0))
-        for k in range(run.dim + 1):
-            corner = corners[k * run.space + e], corners[low + k * run.space + e]
+        for k in range(frame.dim + 1):
+            corner = corners[k * frame.space + e], corners[low + k * frame.space + e]
             for j in range(count if corner[0] else 0):
                 put(points[e], j, plus(get(points[e], j), times(corner, get(weights[k], j))))
     return 0
 
 
 @step
-def weigh_product(run: AdaptiveRun, worker: AdaptiveWorker, s: int) -> int:
+def weigh_product(sampler: Sampler, region: Region) -> int:
     """The product rule's value, leaving out any values that are not finite."""
-    slot, counts, index, weights = (
-        slot_of(worker, s),
-        worker.digits[0],
-        worker.digits[1],
-        worker.row,
-    )
-    for d in range(run.dim):
-        index[d], jacobian = 0, worker.placed[s * run.dim + d][JACOBIAN]
+    counts, index, weights = sampler.counts, sampler.index, sampler.row
+    for d in range(region.dim):
+        index[d], jacobian = 0, region.grid[d][JACOBIAN]
         for j in range(counts[d]):
-            put(weights[d], j, times(get(run.gauss[counts[d]][1], j), get(jacobian, j)))
-    for c in range(run.components):
-        values, total = worker.values[c] + slot.start, (0.0, 0.0)
+            put(weights[d], j, times(get(region.nodes.gauss[counts[d]][1], j), get(jacobian, j)))
+    for c in range(region.components):
+        values, total = sampler.values[c] + region.start, (0.0, 0.0)
         while True:
             line = 0.0, 0.0
             for j in range(counts[0]):
                 if math.isfinite(values[0][j]):
                     line = plus(line, times(get(weights[0], j), get(values, j)))
-            for d in range(1, run.dim):
+            for d in range(1, region.dim):
                 line = times(line, get(weights[d], index[d]))
             total, values = plus(total, line), values + counts[0]
-            if not next_index(index, counts, 1, run.dim):
+            if not next_index(index, counts, 1, region.dim):
                 break
-        sums = sums_of(run.batch, slot.region)[c]
+        sums = region.sums[c]
         sums.value, sums.value_low = total
     return 0
 
 
 @step
-def expand(run: AdaptiveRun, worker: AdaptiveWorker, size: int) -> int:
+def expand(transform: Floats3, spectrum: Spectrum) -> int:
     """The transform of `spectrum.expand`. Only the high words of the result are used."""
-    m, samples, out = LINE_POINTS[size], worker.row[SAMPLES], worker.row[COEFFICIENTS]
+    m, samples, out = spectrum.length, spectrum.samples, spectrum.coefficients
     for k in range(m + PROBES):
         put(out, k, (0.0, 0.0))
     for j in range(m // 2):
-        row, lower, upper = run.transforms[size][j], get(samples, j), get(samples, m - 1 - j)
+        row, lower, upper = transform[j], get(samples, j), get(samples, m - 1 - j)
         for k in range(0, m + PROBES, 2):
             put(out, k, plus(get(out, k), times(get(row, k), plus(lower, upper))))
             put(out, k + 1, plus(get(out, k + 1), times(get(row, k + 1), minus(lower, upper))))

@@ -2,39 +2,29 @@
 
 from decimal import Decimal, localcontext
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from pamirjit.engine.adaptive.fields import (
+from pamirjit.engine.adaptive.parameters import (
     CORNER_INSET,
     INSETS,
     LINE_POINTS,
     LONGEST,
     MAX_ORDER,
+    MOST_CHORDS,
     PROBES,
 )
+from pamirjit.engine.adaptive.state import Nodes
 from pamirjit.native.vectors import aligned
 from pamirjit.rules.gauss import chebyshev_lobatto, gauss_legendre
 
 _ORDERS = MAX_ORDER + 1
 _DIGITS = 45
-_MOST_CHORDS = 12
 _decimals = np.frompyfunc(Decimal, 1, 1)
 
 
-class Constants(NamedTuple):
-    """The fields of `AdaptiveRun` that have these names."""
-
-    gauss: np.ndarray
-    nulls: np.ndarray
-    ends: np.ndarray
-    line_nodes: np.ndarray
-    transforms: np.ndarray
-
-
 @cache
-def constants(limbs: int) -> Constants:
+def nodes_for(limbs: int) -> Nodes:
     gauss = np.zeros((_ORDERS, 2, 2, MAX_ORDER))
     nulls, ends = np.zeros((_ORDERS, 2, MAX_ORDER)), np.zeros((_ORDERS, 3, 2, MAX_ORDER))
     for n in range(2, _ORDERS):
@@ -56,7 +46,7 @@ def constants(limbs: int) -> Constants:
             transforms[size, : m // 2, :, : m + PROBES] = _limbs(transform, limbs).transpose(
                 2, 0, 1
             )
-    return Constants(gauss, nulls, ends, line_nodes, transforms)
+    return Nodes(gauss, nulls, ends, line_nodes, transforms)
 
 
 def _legendre(x: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +94,7 @@ def _line(m: int, limbs: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def chord_count(dim: int, simplex: bool) -> int:
-    return dim + 1 if simplex else min(2 * dim - 1, _MOST_CHORDS)
+    return dim + 1 if simplex else min(2 * dim - 1, MOST_CHORDS)
 
 
 def chord_nodes(dim: int, simplex: bool, limbs: int) -> np.ndarray:
@@ -113,7 +103,7 @@ def chord_nodes(dim: int, simplex: bool, limbs: int) -> np.ndarray:
     A simplex's chords are its medians. A box's run through the centre in scattered directions.
     """
     with localcontext(prec=_DIGITS):
-        t = _numbers(constants(limbs).line_nodes[-1])[None, :, None]
+        t = _numbers(nodes_for(limbs).lines[-1])[None, :, None]
         if simplex:
             vertex = np.eye(dim + 1, dtype=int)[:, None]
             nodes = vertex * (1 + t) / 2 + (1 - vertex) * (1 - t) / (2 * dim)

@@ -2,15 +2,14 @@
 
 import math
 
-from pamirjit.engine.adaptive.axes import TINY, place, resolution
-from pamirjit.engine.adaptive.fields import AdaptiveRun, AdaptiveWorker, spare_axis
-from pamirjit.engine.adaptive.holes import scattered
-from pamirjit.engine.adaptive.spikes import scan
+from pamirjit.engine.adaptive.parameters import TINY
+from pamirjit.engine.adaptive.rules.sampling import open_bracket, place_nodes, scan, scattered
+from pamirjit.engine.adaptive.rules.substitutions import resolution
+from pamirjit.engine.adaptive.state import Region, Sampler
 from pamirjit.engine.state import EPSILON
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
-from pamirjit.native.vectors import fill
 
 _STEPS = 6
 # Noise is looked for in this many clusters of points, each 16 times nearer to the face.
@@ -26,20 +25,17 @@ _SLIGHT = 1e-5
 
 
 @kernel
-def is_noisy(
-    run: AdaptiveRun, worker: AdaptiveWorker, cell: int, base: Floats, d: int, c: int, side: float
-) -> bool:
+def is_noisy(sampler: Sampler, region: Region, d: int, side: float) -> bool:
     """Whether values scatter more and more towards the lower (side -1) or upper face.
 
     In a tight cluster a singularity or a layer bends one way, and noise bends both ways.
     """
-    t, count, before = worker.nodes[0], _CLUSTERS * _CLUSTER, math.inf
-    fill(worker.nodes[run.limbs - 1], 0.0, count)
+    t, count, before = sampler.nodes[0], _CLUSTERS * _CLUSTER, math.inf
     for j in range(count):
         stretch = 1.0 + (j % _CLUSTER + 0.5 * scattered(j, 0)) / 512.0
         t[j] = side * (1.0 - stretch / (128 << 4 * (j // _CLUSTER)))
-    place(run, cell, d, spare_axis(worker), worker.nodes, count, worker.placement)
-    g = scan(run, worker, cell, base, d, c, count)
+    place_nodes(sampler, region, d, open_bracket(sampler, region.axes[d]), count)
+    g = scan(sampler, region, region.findings[d].line.x, d, region.findings[d].component, count)
     for first in range(0, count, _CLUSTER):
         bend = scatter = 0.0
         for j in range(first + 1, first + _CLUSTER - 1):
@@ -54,14 +50,12 @@ def is_noisy(
 
 
 @kernel
-def face_power(
-    run: AdaptiveRun, worker: AdaptiveWorker, cell: int, base: Floats, d: int, c: int, side: float
-) -> tuple[float, float]:
+def face_power(sampler: Sampler, region: Region, d: int, side: float) -> tuple[float, float]:
     """The power and alpha for the lower (side -1) or upper face of the spare axis; 0 for no change.
 
     With g ~ distance^alpha, the substitution distance = u^power leaves u^(power (1 + alpha) - 1).
     """
-    axis = spare_axis(worker)
+    axis = open_bracket(sampler, region.axes[d])
     face = axis.upper if side > 0.0 else axis.lower
     anchored = math.isinf(face) or (axis.power > 0.0 and axis.anchor == face)
     current, grain, step = (abs(axis.power) if anchored else 0.0), TINY, 4
@@ -69,18 +63,16 @@ def face_power(
         axis.power = -1.0
     else:
         axis.power = -1.0 if axis.power < 0.0 else 0.0
-        horizon = axis.upper_grain if side > 0.0 else axis.lower_grain
-        grain = fmax(resolution(run, cell, d, face), horizon)
+        cutoff = axis.upper_grain if side > 0.0 else axis.lower_grain
+        grain = fmax(resolution(region, d, face), cutoff)
         reach = fmin(axis.upper - axis.lower, abs(face - axis.anchor) if axis.power else math.inf)
         step = min(int(math.log2(fmin(2.0**60, reach / grain)) - 14.0) // 8, 4)
     if step < 1:
         return 0.0, 0.0
-    fill(worker.nodes[run.limbs - 1], 0.0, _STEPS)
     for k in range(_STEPS):
-        worker.nodes[0][k] = side * (1.0 - 2.0 / (1 << (step * (k + 3))))
-    axis.skew = 0.0
-    place(run, cell, d, axis, worker.nodes, _STEPS, worker.placement)
-    g = scan(run, worker, cell, base, d, c, _STEPS)
+        sampler.nodes[0][k] = side * (1.0 - 2.0 / (1 << (step * (k + 3))))
+    place_nodes(sampler, region, d, axis, _STEPS)
+    g = scan(sampler, region, region.findings[d].line.x, d, region.findings[d].component, _STEPS)
     outer, inner = _exponent(g, step), _exponent(g + 3, step)
     # Only a high power can sink into rounding between the two.
     alpha = outer if math.isnan(inner) and outer > 1.1 else inner
@@ -93,7 +85,7 @@ def face_power(
     alpha, exact = _recognise(alpha - (outer - alpha) / (1 << 3 * step)) if pure else (alpha, False)
     highest = _HIGHEST_POWER if grain <= TINY or exact else _HIGHEST_ROUNDED
     power = fmin(_best_power(alpha, pure, highest), highest)
-    if run.limbs == 2:
+    if region.limbs == 2:
         power = float(math.ceil(power))
     if power < 1.1 * current and (power > 0.9 * current or not pure):
         return 0.0, 0.0

@@ -3,8 +3,10 @@
 import math
 
 from pamirjit.engine import state
-from pamirjit.engine.adaptive import fields
-from pamirjit.engine.adaptive.fields import (
+from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive import state as fields
+from pamirjit.engine.adaptive.refine.pricing import price
+from pamirjit.engine.adaptive.state import (
     AIM,
     GOAL,
     AdaptiveRun,
@@ -14,37 +16,18 @@ from pamirjit.engine.adaptive.fields import (
     lineage_of,
     sums_of,
 )
-from pamirjit.engine.adaptive.planning import price
 from pamirjit.engine.adaptive.totals import read_totals
 from pamirjit.engine.selection import TOP, bin_of
 from pamirjit.engine.state import ERROR, ESTIMATE, RESTING, Status
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmax, fmin
 
-# However loose the tolerance, an error above this share of the mass means that the samples have
-# seen only the foot of something.
-_RESOLVED = 0.05
-# An error this many times the mass is no bound on anything.
-_UNFOUNDED = 10.0
-# A level tries to cut the error at most this many times, since the estimate may still change.
-_STRIDE = 256.0
-# An audit takes about as long as this many evaluations.
-_AUDIT_COST = 100_000
-# One is due each time that the evaluations have grown by this factor.
-_AUDIT_PERIOD = 4
-# The search for a blank component beside others gets this share of the budget.
-_INCIDENTAL = 0.5
-# On the way, this share of the error stands in for the goal.
-SLIGHT = 1 / 16
-# Smaller regions beside an oblique edge are left to the doubt that they inherit from it.
-_WATCHED_DEPTH = 16.0
-
 
 @step
 def review(run: AdaptiveRun, decide: int) -> int:
     """Read the totals, and if asked decide how to go on. Returns 1 if an audit must come first."""
     met, blanks = True, 0
-    resolved = run.tally[state.NFEV] > _AUDIT_COST
+    resolved = run.tally[state.NFEV] > P.AUDIT_COST
     run.unfounded = 0
     finished, history = True, run.history[run.level]
     for c in range(0, run.components, run.parts):
@@ -58,18 +41,20 @@ def review(run: AdaptiveRun, decide: int) -> int:
             if decide:
                 answer[fields.TOTAL_MASS] = own_mass
         tolerance = run.atol + run.rtol * size
-        run.unfounded |= error > _UNFOUNDED * mass
-        resolved &= error <= 0.5 * mass
+        run.unfounded |= error > P.UNFOUNDED * mass
+        resolved &= error <= P.AUDIT_FROM * mass
         met, blanks = met and error <= tolerance, blanks + run.parts * (mass == error == 0.0)
         if run.tally[state.NFEV] < run.search_budget:
-            tolerance = fmin(tolerance, _RESOLVED * mass)
-        goal = fmax(tolerance - floor, (0.1 if floor < tolerance else 0.5) * floor)
+            tolerance = fmin(tolerance, P.RESOLVED * mass)
+        goal = fmax(
+            tolerance - floor, (P.ABOVE_FLOOR if floor < tolerance else P.BELOW_FLOOR) * floor
+        )
         done = error <= tolerance or reducible <= goal
         finished &= done
         for part in range(c, c + run.parts if decide else c):
             run.answer[part][GOAL] = goal / math.sqrt(run.parts)
             run.answer[part][AIM] = (
-                0.0 if done else fmax(goal, reducible / _STRIDE) / math.sqrt(run.parts)
+                0.0 if done else fmax(goal, reducible / P.STRIDE) / math.sqrt(run.parts)
             )
     if not decide:
         run.unfounded |= run.searching and finished
@@ -77,7 +62,7 @@ def review(run: AdaptiveRun, decide: int) -> int:
     # Audits also come on the way, so that a run which a limit ends has had them too.
     if run.level == 1:
         run.cleared = run.sought = run.sought_at = 0
-    due = finished or (resolved and run.tally[state.NFEV] > _AUDIT_PERIOD * run.cleared)
+    due = finished or (resolved and run.tally[state.NFEV] > P.AUDIT_PERIOD * run.cleared)
     if due and blanks < run.components and _needs_audit(run):
         return 1
     _decide(run, finished, met, blanks)
@@ -86,9 +71,9 @@ def review(run: AdaptiveRun, decide: int) -> int:
 
 @kernel
 def _needs_audit(run: AdaptiveRun) -> bool:
-    if run.vertices or run.tally[state.OPEN] == 1:
+    if run.rules.vertices or run.tally[state.OPEN] == 1:
         return False
-    if run.audit == fields.PENDING and (run.ranks > 1 or _mark_blind(run)):
+    if run.audit == fields.PENDING and (run.ranks > 1 or _mark_faint(run)):
         return True
     if run.audit != fields.ALERTED:
         run.cleared = run.tally[state.NFEV]
@@ -101,39 +86,41 @@ def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
     # A run that can be resumed must search alike whatever its `max_eval`.
     budget = run.search_budget if run.resumable else fmin(run.search_budget, 0.5 * run.max_eval)
     # Beside others that are not zero, a blank component is less of a surprise.
-    share = 1.0 if blanks == run.components else _INCIDENTAL
+    share = 1.0 if blanks == run.components else P.INCIDENTAL
     # Regions given by vertices are searched by splitting them all. Others, while that finds any.
-    if run.vertices:
+    if run.rules.vertices:
         untried = 2.0**run.dim * run.tally[state.NFEV] < share * budget
     else:
         # A limit may have ended the run between the call for a search and the search.
         untried = blanks != run.sought or run.level == run.sought_at
-    hunting = blanks > 0 and untried and finished and run.audit != fields.ALERTED
-    if hunting:
+    searching = blanks > 0 and untried and finished and run.audit != fields.ALERTED
+    if searching:
         run.sought, run.sought_at = blanks, run.level
-    run.searching, run.audit = hunting or run.audit == fields.ALERTED, fields.PENDING
+    run.searching, run.audit = searching or run.audit == fields.ALERTED, fields.PENDING
     run.unfounded |= run.searching and finished
     if finished and not run.searching:
         run.status = Status.CONVERGED if met else Status.ROUNDOFF
     else:
-        _rank(run, int(share * budget / run.tally[state.OPEN]) + 1 if hunting else 0)
+        _rank(run, int(share * budget / run.tally[state.OPEN]) + 1 if searching else 0)
 
 
 @step
-def blind_regions(run: AdaptiveRun) -> int:
-    return _mark_blind(run)
+def faint_regions(run: AdaptiveRun) -> int:
+    return _mark_faint(run)
 
 
 @kernel
-def _mark_blind(run: AdaptiveRun) -> int:
+def _mark_faint(run: AdaptiveRun) -> int:
     """Set `bin` to whether a region has seen no more than traces of some component. Count them."""
     count = 0
     for i in range(run.pool.count):
         lineage, sums, blind = lineage_of(run.pool, i), sums_of(run.pool, i), False
         for c in range(run.components):
-            slight = fmax(run.answer[c][GOAL], SLIGHT * run.answer[c][ERROR])
-            faint = sums[c].mass <= fmin(10.0 * sums[c].error, slight) and sums[c].error <= slight
-            watched = sums[c].scatter > 0.0 and lineage.depth > _WATCHED_DEPTH
+            slight = fmax(run.answer[c][GOAL], P.SLIGHT * run.answer[c][ERROR])
+            faint = (
+                sums[c].mass <= fmin(P.TRACES * sums[c].error, slight) and sums[c].error <= slight
+            )
+            watched = sums[c].scatter > 0.0 and lineage.depth > P.WATCHED_DEPTH
             blind |= faint and not watched and run.answer[c][fields.TOTAL_MASS] > 0.0
         # While only second looks are taken, the other regions have nothing new to hear.
         blind &= lineage.level == run.level or not run.searching
@@ -156,7 +143,7 @@ def _rank(run: AdaptiveRun, hunt: int) -> None:
             lineage.bin = bin_of(key_of(run, i, AIM))
         else:
             lineage.bin = TOP * (hunt + lineage.alerted > 0)
-            if lineage.bin and not run.vertices:
+            if lineage.bin and not run.rules.vertices:
                 _plan_second_look(run, lineage, axes_of(run.pool, i), hunt)
 
 
@@ -166,9 +153,11 @@ def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunt: int)
         axes[d].cut, axes[d].lower_power, axes[d].upper_power = math.nan, 0.0, 0.0
         if lineage.table == lineage.rule:
             # A region that saw next to nothing loses little by a cheap rule.
-            axes[d].next_order = axes[d].order if hunt else min(axes[d].order, run.first_order)
+            axes[d].next_order = (
+                axes[d].order if hunt else min(axes[d].order, run.rules.first_order)
+            )
     lineage.witnessed |= lineage.alerted > 0
-    price(run, lineage, axes)
+    price(run.rules, lineage, axes)
     lineage.hunt = hunt
     lineage.cost += hunt
 

@@ -2,8 +2,10 @@
 
 import math
 
-from pamirjit.engine.adaptive.axes import narrow, position
-from pamirjit.engine.adaptive.fields import (
+from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.refine.pricing import price
+from pamirjit.engine.adaptive.rules.substitutions import narrow, position
+from pamirjit.engine.adaptive.state import (
     LOWER,
     UPPER,
     AdaptiveRun,
@@ -13,30 +15,27 @@ from pamirjit.engine.adaptive.fields import (
     lineage_of,
     sums_of,
 )
-from pamirjit.engine.adaptive.planning import price
 from pamirjit.engine.state import RESTING
 from pamirjit.engine.subdivision import subdivide
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmax, move
 
-# An edge may bulge into a child between its samples. This share of the parent's scatter stays
-# with each child until finer samples have cleared it.
-_DOUBT = 0.05
-# Half of a tail's nodes lie within this distance of its start. It suits a unit normal.
-_TAIL_SCALE = 3.0
-
 
 @step
 def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
-    lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.first_rule, 0.0, 0.0, 0.0
+    lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.rules.first, 0.0, 0.0, 0.0
     lineage.alerted = lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
-    if run.vertices:
+    if run.rules.vertices:
         move(run.pool.shape[region], limits, run.pool.shape_words)
-    for d in range(0 if run.vertices else run.dim):
+    for d in range(0 if run.rules.vertices else run.dim):
         axis = axes_of(run.pool, region)[d]
-        axis.lower, axis.upper, axis.next_order = limits[d], limits[run.dim + d], run.first_order
+        axis.lower, axis.upper, axis.next_order = (
+            limits[d],
+            limits[run.dim + d],
+            run.rules.first_order,
+        )
         axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
         axis.halvings, axis.noisy, axis.edges, axis.parted, axis.jitters = 0, 0, 0, 0, -1
         axis.lower_grain = axis.upper_grain = 0.0
@@ -45,8 +44,8 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
         axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
         if math.isinf(axis.lower) or math.isinf(axis.upper):
             edge, side = (axis.upper, -1.0) if math.isinf(axis.lower) else (axis.lower, 1.0)
-            axis.anchor, axis.power = edge - side * fmax(_TAIL_SCALE, 2.0**-20 * abs(edge)), -1.0
-    price(run, lineage, axes_of(run.pool, region))
+            axis.anchor, axis.power = edge - side * fmax(P.TAIL_SCALE, 2.0**-20 * abs(edge)), -1.0
+    price(run.rules, lineage, axes_of(run.pool, region))
     return 0
 
 
@@ -60,12 +59,12 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.coherent = parent.coherent if parent.oblique else 0.0
     child.hunt, child.alerted = parent.hunt, parent.alerted
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
-    if run.vertices and parent.level:
+    if run.rules.vertices and parent.level:
         subdivide(run, shape, child.first, run.batch.shape[i])
         child.depth += run.dim
     else:
         move(run.batch.shape[i], shape, run.batch.shape_words)
-    if not run.vertices:
+    if not run.rules.vertices:
         axes, k = axes_of(run.batch, i), child.first
         for d in range(run.dim):
             if parent.children > 1:
@@ -76,10 +75,11 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     for c in range(run.components):
         sums, before = sums_of(run.batch, i)[c], sums_of(run.pool, child.parent)[c]
         sums.scatter = (
-            before.scatter * (_DOUBT if parent.oblique else fall) if parent.level else 0.0
+            before.scatter * (P.INHERITED_SCATTER if parent.oblique else fall)
+            if parent.level
+            else 0.0
         )
         sums.lost = before.lost / parent.children if parent.level else 0.0
-        sums.error = sums.floor = 0.0
 
 
 @kernel

@@ -1,29 +1,20 @@
 """A singularity that cancels, as in (1 - cos x) / x^2.5 or sqrt(x) / (exp(x) - 1).
 
 Towards the face its values turn noisy and then zero or infinite. A substitution keeps its nodes
-clear of that horizon. Without one, what lies beyond is estimated by the power law and is `lost`.
+clear of that cutoff. Without one, what lies beyond is estimated by the power law and is `lost`.
 """
 
 import math
 
-from pamirjit.engine.adaptive.axes import TINY
-from pamirjit.engine.adaptive.fields import (
-    LONGEST,
-    AdaptiveRun,
-    AdaptiveWorker,
-    X,
-    axes_of,
-    finding_of,
-    line_of,
-    slot_of,
-)
-from pamirjit.engine.adaptive.spikes import SCAN, scan_exactly
+from pamirjit.engine.adaptive.parameters import LONGEST, SCAN, TINY
+from pamirjit.engine.adaptive.rules.sampling import scan_exactly
+from pamirjit.engine.adaptive.state import Region, Sampler, X
 from pamirjit.engine.state import EPSILON, HUGE
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
 
-SOUNDING_EVALUATIONS = LONGEST + SCAN
+CUTOFF_EVALUATIONS = LONGEST + SCAN
 # Each sample is this many times nearer to the face. A power of two would hide the rounding.
 _RATIO = 3.7
 # Exponents within this of a whole number count as it, and those as near to -1 as divergent.
@@ -32,15 +23,14 @@ _SAFETY = 2.0
 
 
 @kernel
-def sound(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, side: float) -> float:
-    """Follow the worst line to the lower (side -1) or upper face, and note any horizon's distance.
+def find_cutoff(sampler: Sampler, region: Region, d: int, side: float) -> float:
+    """Follow the worst line to the lower (side -1) or upper face, and note any cutoff's distance.
 
     Returns the integral that lies beyond it.
     """
-    region, finding = slot_of(worker, s).region, finding_of(worker, d)
-    axis = axes_of(run.batch, region)[d]
+    axis = region.axes[d]
     face = axis.upper if side > 0.0 else axis.lower
-    if run.collapsed or math.isinf(face):
+    if region.collapsed or math.isinf(face):
         return 0.0
     reach = 0.3 * (axis.upper - axis.lower)
     reach = reach if reach < math.inf else abs(face - axis.anchor)
@@ -48,7 +38,7 @@ def sound(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, side: float)
     count = min(int(steps / math.log(_RATIO)), LONGEST)
     if count < 8:
         return 0.0
-    f = _approach(run, worker, s, d, face, -side * reach, _RATIO, count)
+    f = _approach(sampler, region, d, face, -side * reach, _RATIO, count)
     last = count - 1
     while last > 0 and not 0.0 < abs(f[last]) < math.inf:
         last -= 1
@@ -63,21 +53,20 @@ def sound(run: AdaptiveRun, worker: AdaptiveWorker, s: int, d: int, side: float)
             size = abs(f[k]) * _RATIO ** (alpha * (k - last))
     if bend > _SLACK or (alpha > -_SLACK and abs(alpha - math.floor(alpha + 0.5)) < _SLACK):
         return 0.0
-    horizon = reach * _RATIO**-last
-    f = _approach(run, worker, s, d, face, -side * horizon * _RATIO**2, _RATIO ** (2 / SCAN), SCAN)
+    cutoff = reach * _RATIO**-last
+    f = _approach(sampler, region, d, face, -side * cutoff * _RATIO**2, _RATIO ** (2 / SCAN), SCAN)
     if not _is_ragged(f):
         return 0.0
-    lost = _SAFETY * size * horizon / fmax(1.0 + alpha, _SLACK)
-    axis.lower_grain = horizon if side < 0.0 else axis.lower_grain
-    axis.upper_grain = horizon if side > 0.0 else axis.upper_grain
-    return fmin(HUGE, lost * line_of(worker, s, finding.line).jacobian)
+    lost = _SAFETY * size * cutoff / fmax(1.0 + alpha, _SLACK)
+    axis.lower_grain = cutoff if side < 0.0 else axis.lower_grain
+    axis.upper_grain = cutoff if side > 0.0 else axis.upper_grain
+    return fmin(HUGE, lost * region.findings[d].line.jacobian)
 
 
 @kernel
 def _approach(
-    run: AdaptiveRun,
-    worker: AdaptiveWorker,
-    s: int,
+    sampler: Sampler,
+    region: Region,
     d: int,
     face: float,
     offset: float,
@@ -86,8 +75,8 @@ def _approach(
 ) -> Floats:
     """The integrand at face + offset / ratio^k."""
     for k in range(count):
-        worker.placement[X][0][k], offset = face + offset, offset / ratio
-    return scan_exactly(run, worker, s, d, count)
+        sampler.placement[X][0][k], offset = face + offset, offset / ratio
+    return scan_exactly(sampler, region, d, count)
 
 
 @kernel

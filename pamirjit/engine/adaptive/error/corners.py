@@ -1,0 +1,181 @@
+"""Corner probes: a plane that clips a region, however little, parts one corner from the rest."""
+
+import math
+
+from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.error import evidence
+from pamirjit.engine.adaptive.error.evidence import NO_AXIS, Evidence, plain
+from pamirjit.engine.adaptive.features.nonfinite import classify
+from pamirjit.engine.adaptive.features.peaks import note_outlier
+from pamirjit.engine.adaptive.rules.product import queue_grid
+from pamirjit.engine.adaptive.rules.sampling import coordinate
+from pamirjit.engine.adaptive.rules.substitutions import place
+from pamirjit.engine.adaptive.state import JACOBIAN, Region, Sampler
+from pamirjit.engine.state import EPSILON
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fmax
+from pamirjit.native.structs import Floats, Floats2
+from pamirjit.native.vectors import WIDTH, fill, load, muladd, splat, store
+
+# Variants of `Nodes.ends`: the polynomial through all the nodes, through all but the farthest, and
+# the outermost node itself, which is as far as probes go on an axis with a substitution.
+FULL, REDUCED, OUTERMOST = range(3)
+
+
+@kernel
+def corner_count(dim: int, size: int) -> int:
+    """Probes for a product rule of `size` nodes: none where they would rival its own cost."""
+    return 1 << dim if dim > 1 and (dim <= P.CORNERS_UP_TO or size >> dim >= P.CORNER_RATIO) else 0
+
+
+@kernel
+def probed_deeply(collapsed: int, level: int) -> bool:
+    """Peaks sit at a domain's corners. In a simplex, so do the ends of layers along its faces."""
+    return level == 1 or collapsed != 0
+
+
+@kernel
+def queue_corners(sampler: Sampler, region: Region) -> None:
+    if probed_deeply(region.collapsed, region.lineage.level):
+        region.deep_start = _queue_probes(sampler, region, P.DEEP_INSET)
+    region.corner_start = _queue_probes(sampler, region, P.CORNER_INSET)
+
+
+@kernel
+def _queue_probes(sampler: Sampler, region: Region, inset: float) -> int:
+    fill(sampler.nodes[region.limbs - 1], 0.0, 2)
+    for d in range(region.dim):
+        reach, sampler.counts[d] = _reach(region, d, inset), 2
+        sampler.nodes[0][0], sampler.nodes[0][1] = -reach, reach
+        place(region, d, region.axes[d], sampler.nodes, 2, region.cornered[d])
+    return queue_grid(sampler, region, region.cornered)
+
+
+@kernel
+def _reach(region: Region, d: int, inset: float) -> float:
+    n = region.axes[d].order
+    return region.nodes.gauss[n][0][0][n - 1] if region.axes[d].power else 1.0 - 2.0 * inset
+
+
+@kernel
+def _corner(region: Region, k: int, inset: float, t: Floats) -> Floats:
+    for d in range(region.dim):
+        t[d] = _reach(region, d, inset) * (1.0 if (k >> d) & 1 else -1.0)
+    return t
+
+
+@kernel
+def _corner_weight(region: Region) -> float:
+    """The share of a region that lies between a corner and the nearest node, generously."""
+    weight = 1.0
+    for d in range(region.dim):
+        weight *= region.nodes.gauss[region.axes[d].order][1][0][0]
+    return weight
+
+
+@kernel
+def _weighted_probes(sampler: Sampler, region: Region, c: int) -> Floats:
+    """One component's probes as values of g."""
+    g, values = sampler.layers[4], region.parts[c].values[0] + region.corner_start
+    g[0] = 1.0
+    for d in range(region.dim):
+        ends = region.cornered[d][JACOBIAN][0]
+        for k in range(1 << d):
+            g[k], g[k + (1 << d)] = g[k] * ends[0], g[k] * ends[1]
+    for k in range(1 << region.dim):
+        g[k] *= values[k]
+    return g
+
+
+@kernel
+def screen_corners(sampler: Sampler, region: Region, c: int) -> None:
+    """Note a probe that is an outlier, and classify one that is NaN."""
+    probes, best, hole, t = _weighted_probes(sampler, region, c), 0, -1, sampler.spots[0]
+    for k in range(1 << region.dim):
+        if not math.isfinite(probes[k]):
+            hole = k if math.isnan(probes[k]) else hole
+        elif not abs(probes[k]) <= abs(probes[best]):
+            best = k
+    weighted = abs(probes[best]) * _corner_weight(region)
+    if weighted > P.OUTWEIGHS * region.parts[c].peak:
+        note_outlier(region, c, weighted, _corner(region, best, P.CORNER_INSET, t))
+    if hole >= 0:
+        classify(sampler, region, c, _corner(region, hole, P.CORNER_INSET, t))
+
+
+@kernel
+def check_vertices(sampler: Sampler, region: Region, c: int) -> Evidence:
+    """The most that a peak may hold which only a deep probe shows."""
+    values = region.parts[c].values[0]
+    usual, best, top = 0.0, -1, 0.0
+    for k in range(1 << region.dim):
+        usual = fmax(usual, abs(values[region.corner_start + k]))
+        if top < abs(values[region.deep_start + k]) < math.inf:
+            best, top = k, abs(values[region.deep_start + k])
+    if not top > P.OUTWEIGHS * usual:
+        return plain(region, 0.0, evidence.NOTHING)
+    x = _corner(region, best, P.DEEP_INSET, sampler.spots[0])
+    for d in range(region.dim):
+        x[d] = coordinate(sampler, region, d, x[d])[0]
+        top *= 2.0 * P.CORNER_INSET * region.cornered[d][JACOBIAN][0][(best >> d) & 1]
+    return Evidence(top, NO_AXIS, x, evidence.VERTEX)
+
+
+@kernel
+def check_corners(sampler: Sampler, region: Region, c: int) -> Evidence:
+    """The error that the probes show and a smooth integrand would not explain.
+
+    A probe that is an outlier counts for the extent of its peak, if that is known.
+    """
+    part, count, weight = region.parts[c], 1 << region.dim, _corner_weight(region)
+    probes, full = (
+        _weighted_probes(sampler, region, c),
+        _extrapolate(region, c, FULL, sampler.layers),
+    )
+    worst = doubt = largest = error = 0.0
+    for k in range(count):
+        worst, largest = fmax(worst, abs(probes[k] - full[k])), fmax(largest, abs(full[k]))
+    allowed = P.SLACK * (
+        part.unfitted + 4.0 * EPSILON * count * (largest + part.peak * region.size)
+    )
+    if worst <= allowed:
+        return plain(region, 0.0, evidence.NOTHING)
+    reduced = _extrapolate(region, c, REDUCED, sampler.layers)
+    for k in range(count):
+        doubt = fmax(doubt, abs(full[k] - reduced[k]))
+    for k in range(count):
+        miss = abs(probes[k] - full[k])
+        if (
+            allowed + P.CORNER_SLACK * (doubt + part.unfitted_share * abs(full[k]))
+            < miss
+            < math.inf
+        ):
+            outlier = region.extent and abs(probes[k]) * weight > P.OUTWEIGHS * part.peak
+            error += miss * (region.extent if outlier else weight)
+    return plain(region, error, evidence.CORNER)
+
+
+@kernel
+def _extrapolate(region: Region, c: int, variant: int, layers: Floats2) -> Floats:
+    """The product rule's polynomial at every probe, an axis at a time from the slowest."""
+    source = region.parts[c].values[0] + region.start
+    length, copies, target = region.size, 1, source
+    for d in range(region.dim - 1, -1, -1):
+        n, target = region.axes[d].order, layers[2 * variant + (d & 1)]
+        ends = region.nodes.ends[n][OUTERMOST if region.axes[d].power else variant]
+        length //= n
+        for k in range(copies):
+            values, out = source + k * n * length, target + 2 * k * length
+            # Stores run past their end, so the half that comes first is finished first.
+            for side in range(2):
+                weights = ends[side]
+                for i in range(0, length, WIDTH):
+                    at, other = values + i, splat(0.0)
+                    total = splat(weights[n - 1]) * load(at + (n - 1) * length) if n & 1 else other
+                    for j in range(0, n - 1, 2):
+                        total = muladd(splat(weights[j]), load(at), total)
+                        other = muladd(splat(weights[j + 1]), load(at + length), other)
+                        at = at + 2 * length
+                    store(out + (side * length + i), total + other)
+        source, copies = target, 2 * copies
+    return target

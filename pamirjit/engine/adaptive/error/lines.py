@@ -1,0 +1,213 @@
+"""The lines that check a region: choosing them, queueing them and expanding them.
+
+Each axis gets the line of the product rule that looks worst, and some scattered lines. The last
+line of a region, along axis 0, runs through the witness that its parent left, if there is one.
+"""
+
+import math
+
+from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.error.null_rules import sweep_tails
+from pamirjit.engine.adaptive.error.spectrum import (
+    cancellation_noise,
+    expand,
+    last_bound,
+    multiply,
+    noise_floor,
+)
+from pamirjit.engine.adaptive.parameters import INSETS, LINE_POINTS, PROBES
+from pamirjit.engine.adaptive.rules.sampling import coordinate, queue_line, queue_point, scattered
+from pamirjit.engine.adaptive.rules.substitutions import anchor_grain, place, position, resolution
+from pamirjit.engine.adaptive.state import JACOBIAN, PRODUCT, Line, Region, Sampler, Spectrum, X
+from pamirjit.engine.state import EPSILON
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fmax, fmin
+from pamirjit.native.structs import Floats
+from pamirjit.native.vectors import (
+    WIDTH,
+    fill,
+    lane_sum,
+    larger,
+    leading,
+    load,
+    magnitude,
+    muladd,
+    splat,
+    store,
+)
+
+
+@kernel
+def line_count(dim: int, size: int, oblique: int) -> int:
+    """Lines for each axis of a region whose rule has `size` nodes."""
+    if dim == 1 or oblique:
+        return 1 if dim < 3 else 2
+    most = P.MOST_LINES if dim < P.FEWER_LINES_FROM else P.FEWER_LINES
+    return min(max(size // (P.LINE_SHARE * dim * LINE_POINTS[-1]), 2), most)
+
+
+@kernel
+def line_size(dim: int, size: int, order: int) -> int:
+    """Which of LINE_POINTS an axis gets: enough for its order, and more beside a large rule."""
+    which, budget = 0, size // (P.LINE_SHARE * dim)
+    while which + 1 < len(LINE_POINTS) and (
+        LINE_POINTS[which] < 2 * order + P.WINDOW or LINE_POINTS[which + 1] <= budget
+    ):
+        which += 1
+    return which
+
+
+@kernel
+def queue_lines(sampler: Sampler, region: Region) -> None:
+    lineage, stride = region.lineage, 1
+    region.line_count = line_count(region.dim, region.size, lineage.oblique)
+    for d in range(region.dim):
+        axis = region.axes[d]
+        size = region.findings[d].size = line_size(region.dim, region.size, axis.order)
+        count = LINE_POINTS[size] + PROBES
+        place(region, d, axis, region.nodes.lines[size], count, region.along[d])
+        for k in range(region.line_count):
+            which = d * region.line_count + k
+            line = _open(region, which, d)
+            if k == 0 and lineage.table == PRODUCT:
+                _through_nodes(region, line, _worst_line(region, d, stride))
+            elif lineage.oblique:
+                # If the edge bulges into this region, it is likely to be near a point known on it.
+                _nearest_to_witness(region, INSETS[0], line.t)
+                _through(sampler, region, line)
+            else:
+                for e in range(region.dim):
+                    share = scattered(which + lineage.level, e)
+                    line.t[e] = 1.96 * share - 0.98 if k else 0.1 / (e + 2)
+                _through(sampler, region, line)
+            line.start = queue_line(sampler, region, line.x, d, region.along[d][X], count)
+        stride *= axis.order if lineage.table == PRODUCT else 1
+    if lineage.witnessed:
+        _queue_witness(sampler, region)
+
+
+@kernel
+def _open(region: Region, which: int, d: int) -> Line:
+    line = region.lines[which]
+    line.axis, line.t, line.x = d, region.line_points[which], region.line_points[which] + region.dim
+    return line
+
+
+@kernel
+def witness_line(region: Region) -> Line:
+    """Its `weight` is the Jacobian along it at the witness, whose coordinates follow its own."""
+    return region.lines[region.dim * region.line_count]
+
+
+@kernel
+def _queue_witness(sampler: Sampler, region: Region) -> None:
+    """Queue the line through the witness, and then the witness itself."""
+    line = _open(region, region.dim * region.line_count, 0)
+    _nearest_to_witness(region, INSETS[-1], line.t)
+    _through(sampler, region, line)
+    count, x = LINE_POINTS[region.findings[0].size] + PROBES, sampler.spots[0]
+    line.start = queue_line(sampler, region, line.x, 0, region.along[0][X], count)
+    line.x[0], line.weight = coordinate(sampler, region, 0, line.t[0])
+    # Nearer to a face than any position reaches, the witness is still sampled where it is.
+    for d in range(region.dim):
+        axis = region.axes[d]
+        inside = axis.lower < axis.witness < axis.upper and axis.power <= 0.0
+        x[d], line.x[region.dim + d] = axis.witness if inside else line.x[d], axis.witness
+    queue_point(sampler, region, x)
+
+
+@kernel
+def _nearest_to_witness(region: Region, inset: float, t: Floats) -> None:
+    for d in range(region.dim):
+        axis = region.axes[d]
+        x = fmin(fmax(axis.lower, axis.witness), axis.upper)
+        t[d] = fmin(fmax(2.0 * inset - 1.0, position(axis, x)), 1.0 - 2.0 * inset)
+
+
+@kernel
+def _worst_line(region: Region, d: int, stride: int) -> int:
+    worst, node, n = 0.0, -1, region.axes[d].order
+    for c in range(region.components):
+        part = region.parts[c]
+        values, out = part.values[0] + region.start, part.tails + 2 * d
+        found = sweep_tails(values, region.size, stride, n, region.nodes.nulls[n], out)
+        if node < 0 or out[1] * part.scale > worst:
+            worst, node = out[1] * part.scale, found
+    return node
+
+
+@kernel
+def _through_nodes(region: Region, line: Line, node: int) -> None:
+    line.node, line.jacobian, line.weight = node, 1.0, 1.0
+    for e in range(region.dim):
+        n = region.axes[e].order
+        j, node = node % n, node // n
+        line.t[e], line.x[e] = region.nodes.gauss[n][0][0][j], region.grid[e][X][0][j]
+        if e != line.axis:
+            line.jacobian *= region.grid[e][JACOBIAN][0][j]
+            line.weight *= region.nodes.gauss[n][1][0][j]
+
+
+@kernel
+def _through(sampler: Sampler, region: Region, line: Line) -> None:
+    line.node, line.jacobian = -1, 1.0
+    for e in range(region.dim):
+        if e != line.axis:
+            line.x[e], jacobian = coordinate(sampler, region, e, line.t[e])
+            line.jacobian *= jacobian
+
+
+@kernel
+def fit_line(region: Region, line: Line, c: int, spectrum: Spectrum) -> int:
+    """Expand component c on a line, less the other axes' Jacobian, and find its noise floor.
+
+    Samples that are not finite count as zero. Returns the place of one that is NaN, or -1: lines
+    go nearer to a pole than nodes do, and infinity there may be mere rounding.
+    """
+    d, values, hole = line.axis, region.parts[c].values + line.start, -1
+    size = region.findings[d].size
+    m = LINE_POINTS[size]
+    multiply(region, spectrum.samples, values, region.along[d][JACOBIAN], m + PROBES)
+    expand(region, spectrum, size)
+    if not math.isfinite(spectrum.coefficients[0][0]):
+        for j in range(m):
+            hole = j if math.isnan(values[0][j]) else hole
+            if not math.isfinite(spectrum.samples[0][j] + spectrum.samples[region.limbs - 1][j]):
+                spectrum.samples[0][j] = spectrum.samples[region.limbs - 1][j] = 0.0
+        expand(region, spectrum, size)
+    spectrum.rounding = _rounding(region, d, spectrum)
+    known = spectrum.rounding + region.lineage.noise * spectrum.largest
+    known += cancellation_noise(spectrum, region.axes[d].noisy)
+    spectrum.noise = noise_floor(spectrum, region.epsilon, known)
+    return hole
+
+
+@kernel
+def allowed_miss(spectrum: Spectrum) -> float:
+    """How far a sample of a smooth integrand may lie from the line's polynomial."""
+    rounding = spectrum.length * EPSILON * spectrum.largest
+    return P.SLACK * (last_bound(spectrum) + spectrum.noise + rounding)
+
+
+@kernel
+def _rounding(region: Region, d: int, spectrum: Spectrum) -> float:
+    """The noise that rounding the coordinate puts in a coefficient. Fills in the grains too."""
+    axis, m = region.axes[d], spectrum.length
+    samples, grains, total = spectrum.samples[0], spectrum.grains, splat(0.0)
+    if axis.power > 0.0:
+        # Beside a singularity the relative noise is the resolution over the distance.
+        x, grain = region.along[d][X][0], anchor_grain(region, d, axis)
+        low, paired = region.along[d][X][region.limbs - 1], splat(region.limbs - 1.0)
+        for j in range(0, m + PROBES, WIDTH):
+            distance = magnitude(muladd(paired, load(low + j), load(x + j) - splat(axis.anchor)))
+            distance = larger(distance, splat(grain))
+            store(grains + j, magnitude(load(samples + j)) * splat(2.0 * grain) / distance)
+            total += load(grains + j) if j < m else splat(0.0)
+        return lane_sum(total) * 2.0 / m
+    fill(grains + m, 0.0, PROBES)
+    if axis.power:
+        return 0.0
+    for j in range(0, m - 1, WIDTH):
+        total += leading(magnitude(load(samples + (j + 1)) - load(samples + j)), m - 1 - j, 0.0)
+    grain = fmax(resolution(region, d, axis.lower), resolution(region, d, axis.upper))
+    return lane_sum(total) * grain / (axis.upper - axis.lower)

@@ -1,0 +1,160 @@
+"""The Chebyshev coefficients of the integrand along a line, and what they say of a rule's error.
+
+A Gauss rule of n points first errs at degree 2n, which its own nodes cannot see. A line of more
+than 2n points measures that coefficient, so the error is not a guess from the lower ones.
+"""
+
+import math
+
+from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.parameters import INSETS, LINE_POINTS, PROBES
+from pamirjit.engine.adaptive.state import Frame, Region, Spectrum
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import call, fmax, fmin
+from pamirjit.native.structs import Floats, Floats2, Floats3
+from pamirjit.native.vectors import (
+    WIDTH,
+    Vector,
+    alternating,
+    lane_max,
+    larger,
+    load,
+    magnitude,
+    muladd,
+    splat,
+    store,
+)
+
+
+@kernel
+def multiply(frame: Frame, out: Floats2, a: Floats2, b: Floats2, count: int) -> None:
+    if frame.limbs == 2:
+        call(frame.extended.multiply, out, a, b, count)
+    else:
+        for j in range(0, count, WIDTH):
+            store(out[0] + j, load(a[0] + j) * load(b[0] + j))
+
+
+@kernel
+def expand(region: Region, spectrum: Spectrum, size: int) -> None:
+    """Transform the samples of a line of LINE_POINTS[size], and find the bounds and the largest."""
+    m, samples, coefficients = LINE_POINTS[size], spectrum.samples[0], spectrum.coefficients[0]
+    spectrum.length = m
+    if region.limbs == 2:
+        call(region.extended.expand, region.nodes.transforms[size], spectrum)
+    else:
+        _transform(region.nodes.transforms[size], samples, m, coefficients)
+        for k in range(m, m + PROBES, 2):
+            even, odd = coefficients[k], coefficients[k + 1]
+            coefficients[k] = samples[k] - even + odd
+            coefficients[k + 1] = samples[k + 1] - even - odd
+    bounds, bound, largest = spectrum.bounds, 0.0, splat(0.0)
+    for k in range(m - 1, -1, -1):
+        bound = bounds[k] = fmax(bound, abs(coefficients[k]))
+    for j in range(0, m, WIDTH):
+        largest = larger(largest, magnitude(load(samples + j)))
+    spectrum.largest = lane_max(largest)
+
+
+@kernel
+def _transform(matrix: Floats3, samples: Floats, m: int, out: Floats) -> None:
+    """The coefficients, then the even and the odd part of the polynomial at each probe.
+
+    Mirrored samples have the same weights but for the sign in odd columns, so they share a row.
+    """
+    signs = alternating()
+    for k in range(0, m + PROBES, 4 * WIDTH):
+        a = b = c = d = splat(0.0)
+        for j in range(m // 2):
+            row = matrix[j][0] + k
+            pair = muladd(signs, splat(samples[m - 1 - j]), splat(samples[j]))
+            a, b = muladd(pair, load(row), a), muladd(pair, load(row + WIDTH), b)
+            c, d = muladd(pair, load(row + 2 * WIDTH), c), muladd(pair, load(row + 3 * WIDTH), d)
+        store(out + k, a)
+        store(out + (k + WIDTH), b)
+        store(out + (k + 2 * WIDTH), c)
+        store(out + (k + 3 * WIDTH), d)
+
+
+@kernel
+def last_bound(spectrum: Spectrum) -> float:
+    """The size of the last four coefficients: what the line itself leaves unresolved."""
+    return spectrum.bounds[spectrum.length - 4]
+
+
+@kernel
+def noise_floor(spectrum: Spectrum, epsilon: float, known: float) -> float:
+    """The size below which coefficients are noise, given the `known` causes of it."""
+    rounding, middle = 4.0 * epsilon * spectrum.largest, spectrum.bounds[spectrum.length // 2]
+    noise, ceiling = known + rounding, P.PLATEAU_NOISE * known + P.PLATEAU_ROUNDINGS * rounding
+    flat = middle < P.FLAT_FALL * last_bound(spectrum)
+    return fmax(noise, middle) if flat and middle < ceiling else noise
+
+
+@kernel
+def is_rough(bounds: Floats, m: int) -> bool:
+    """Whether the coefficients fall no faster than k^-4.5, as they do at a jump or a kink."""
+    fall = (m // 2) / (m - 4)
+    return bounds[m - 4] > bounds[m // 2] * fall**4 * math.sqrt(fall)
+
+
+@kernel
+def _cancellation(spectrum: Spectrum, side: int, noisy: int, slack: float) -> float:
+    """The noise at the first probe from cancellation beside a noisy face, or -1 if it is not that.
+
+    Such noise grows as the inverse square of the distance, as in (1 - cos x) / x^2. A layer leaves
+    the first probe untouched, and a singularity does much more to it.
+    """
+    misses, level = spectrum.coefficients[0] + (spectrum.length + side), 0.0
+    for k in range(PROBES // 2):
+        if slack < abs(misses[2 * k]) < math.inf:
+            level = fmax(level, abs(misses[2 * k]) * (INSETS[k + 1] / INSETS[1]) ** 2)
+    most = fmin(P.CANCELLING * spectrum.largest, P.CANCELLING_SPREAD * (abs(misses[0]) + slack))
+    return level if (noisy >> side) & 1 and level <= most else -1.0
+
+
+@kernel
+def cancellation_noise(spectrum: Spectrum, noisy: int) -> float:
+    """The noise in the coefficients from cancellation beside the `noisy` faces."""
+    level = 0.0
+    for side in range(2 if noisy else 0):
+        level += fmax(_cancellation(spectrum, side, noisy, P.SLACK * last_bound(spectrum)), 0.0)
+    return P.SLACK * level * (INSETS[1] / INSETS[0]) ** 2 / spectrum.length
+
+
+@kernel
+def layer_error(spectrum: Spectrum, noisy: int) -> float:
+    """The mean error from what lies between the ends of a line and the faces.
+
+    Each probe's miss, beyond the slack and its own rounding, counts for the whole way back to the
+    probe before it.
+    """
+    error, slack = 0.0, P.SLACK * (last_bound(spectrum) + spectrum.noise)
+    for side in range(2):
+        if noisy and _cancellation(spectrum, side, noisy, slack) >= 0.0:
+            continue
+        first = spectrum.length + side
+        misses, grains = spectrum.coefficients[0] + first, spectrum.grains + first
+        for k in range(PROBES // 2):
+            if slack + grains[2 * k] < abs(misses[2 * k]) < math.inf:
+                error += abs(misses[2 * k]) * INSETS[k]
+        # However weak, a term that grows as fast as 1 / distance may have no integral.
+        deepest, previous = abs(misses[PROBES - 2]), abs(misses[PROBES - 4])
+        steep = deepest * INSETS[-1] > P.UNINTEGRABLE * previous * INSETS[-2]
+        if (
+            steep
+            and previous > P.SAFETY * slack
+            and P.SAFETY * spectrum.largest < deepest < math.inf
+        ):
+            error += deepest
+    return error
+
+
+@kernel
+def interpolate(spectrum: Spectrum, t: Vector) -> Vector:
+    """The line's polynomial at positions t, by Clenshaw's recurrence."""
+    u, coefficients = t * splat(1.0 / (1.0 - 2.0 * INSETS[0])), spectrum.coefficients[0]
+    latest = previous = splat(0.0)
+    for k in range(spectrum.length - 1, 0, -1):
+        latest, previous = muladd(u + u, latest, splat(coefficients[k]) - previous), latest
+    return muladd(u, latest, splat(coefficients[0]) - previous)

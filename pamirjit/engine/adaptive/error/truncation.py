@@ -1,0 +1,119 @@
+"""The rule's error along each axis, read from the spectra of its lines."""
+
+import math
+
+from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.error import evidence
+from pamirjit.engine.adaptive.error.evidence import NO_AXIS, Evidence, plain, record
+from pamirjit.engine.adaptive.error.lines import fit_line
+from pamirjit.engine.adaptive.error.null_rules import line_tail
+from pamirjit.engine.adaptive.error.spectrum import interpolate, layer_error
+from pamirjit.engine.adaptive.features.nonfinite import classify
+from pamirjit.engine.adaptive.features.peaks import note_line_outlier
+from pamirjit.engine.adaptive.state import Finding, Line, Region, Sampler, Spectrum, X
+from pamirjit.engine.state import EPSILON, HUGE
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fmax, fmin, move
+from pamirjit.native.structs import Floats
+from pamirjit.native.vectors import (
+    WIDTH,
+    fill,
+    lane_max,
+    larger,
+    load,
+    smaller,
+    splat,
+    store,
+    where_less,
+)
+
+
+@kernel
+def check_axes(sampler: Sampler, region: Region) -> None:
+    """Record each axis's error, and fill in its finding."""
+    stride = 1
+    for d in range(region.dim):
+        finding, lines = region.findings[d], region.lines[d * region.line_count]
+        finding.line, finding.component, finding.worst, finding.layered = lines, 0, 0.0, 0
+        fill(finding.envelope, 0.0, P.LONGEST)
+        for c in range(region.components):
+            worst, floor = _read_line(sampler, region, lines[0], c, stride)
+            others = 0.0
+            for k in range(1, region.line_count):
+                others += _read_line(sampler, region, lines[k], c, stride)[0]
+            record(region, c, Evidence(fmax(worst, others), d, lines.x, evidence.TRUNCATION))
+            record(region, c, plain(region, floor, evidence.ROUNDING))
+        stride *= region.axes[d].order
+
+
+@kernel
+def _read_line(
+    sampler: Sampler, region: Region, line: Line, c: int, stride: int
+) -> tuple[float, float]:
+    """The error and the rounding floor that one line stands for, in one component."""
+    spectrum, part, d = sampler.spectrum, region.parts[c], line.axis
+    finding, n = region.findings[d], region.axes[d].order
+    hole = fit_line(region, line, c, spectrum)
+    if hole >= 0:
+        t = sampler.spots[0]
+        move(t, line.t, region.dim)
+        t[d] = region.nodes.lines[finding.size][0][hole]
+        classify(sampler, region, c, t)
+    note_line_outlier(region, line, c, spectrum)
+    m, bounds, noise = spectrum.length, spectrum.bounds, spectrum.noise
+    # Error that more nodes would not reduce, and error on lines that are worse than this one.
+    fixed, unseen = layer_error(spectrum, region.axes[d].noisy), 0.0
+    share = 1.0 / max(region.line_count - 1, 1)
+    if line.node >= 0:
+        values, tails = part.values[0] + (region.start + line.node), part.tails + 2 * d
+        tail, score = line_tail(values, stride, n, region.nodes.nulls[n])
+        part.unfitted_share += bounds[n] / spectrum.largest if spectrum.largest else 0.0
+        # The lines' errors are taken to be in proportion to their tails.
+        share = fmin(P.MOST_LINE_WEIGHT, tails[0] * line.weight / tail) if tail else 1.0
+        shown = bounds[n - 2] + noise + P.SLACK * EPSILON * spectrum.largest
+        if tail > line.weight * line.jacobian * P.ALIASING * shown and not region.holed:
+            fixed += P.SAFETY * tail / (line.weight * line.jacobian)
+            record(region, c, _stray_node(region, line, values, stride, spectrum))
+        mass = region.sums[c].mass
+        if score < P.REPRESENTATIVE * tails[1] and tails[0] > P.SLACK * n * EPSILON * mass:
+            unseen = tails[0] * math.sqrt(tails[0] / mass)
+    elif region.lineage.oblique and line.start != region.lines[d * region.line_count].start:
+        share = P.MOST_LINE_WEIGHT * n / region.size
+    part.unfitted += bounds[n] * line.jacobian / region.line_count
+    share *= line.jacobian
+    resolved = bounds[2 * n] <= noise
+    error = fmax(share * ((0.0 if resolved else P.SAFETY * bounds[2 * n]) + fixed), unseen)
+    _widen(finding, spectrum, fixed, fmin(HUGE, share * part.scale))
+    for k in range(min(3 * n, m) if unseen else 0):
+        finding.envelope[k] = fmax(finding.envelope[k], unseen * part.scale)
+    finding.layered |= fixed > 0.0
+    if error * part.scale > finding.worst:
+        finding.worst, finding.line, finding.component = error * part.scale, line, c
+    # Noise moves a lone line of n nodes by more than it moves a coefficient from m samples.
+    drift = bounds[2 * n] * (2.0 * math.sqrt(m / n) if region.dim == 1 else 1.0)
+    return error, share * (0.25 * spectrum.rounding + (drift if resolved else 0.0))
+
+
+@kernel
+def _widen(finding: Finding, spectrum: Spectrum, fixed: float, scale: float) -> None:
+    """Raise an axis's envelope to the errors that a line gives for each degree."""
+    envelope, bounds = finding.envelope, spectrum.bounds
+    for k in range(0, spectrum.length, WIDTH):
+        bound = where_less(splat(spectrum.noise), load(bounds + k), load(bounds + k), splat(0.0))
+        error = smaller(splat(HUGE), (splat(P.SAFETY) * bound + splat(fixed)) * splat(scale))
+        store(envelope + k, larger(load(envelope + k), error))
+
+
+@kernel
+def _stray_node(
+    region: Region, line: Line, values: Floats, stride: int, spectrum: Spectrum
+) -> Evidence:
+    """The node of the product rule that the line through it fails to show."""
+    n, worst = region.axes[line.axis].order, -1.0
+    t, weights = region.nodes.gauss[n][0][0], region.nodes.gauss[n][1][0]
+    for j in range(n):
+        sample = values[j * stride] / (weights[j] * line.weight * line.jacobian)
+        miss = abs(sample - lane_max(interpolate(spectrum, splat(t[j]))))
+        if miss > worst:
+            worst, line.x[line.axis] = miss, region.grid[line.axis][X][0][j]
+    return Evidence(0.0, NO_AXIS, line.x, evidence.NODE)

@@ -1,0 +1,1 @@
+"""Refinement: what each axis needs, the plan for the children, and making them."""

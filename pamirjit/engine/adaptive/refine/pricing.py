@@ -1,0 +1,45 @@
+"""What a region's planned children will cost, which is known before any is made."""
+
+import math
+
+from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.error.corners import corner_count, probed_deeply
+from pamirjit.engine.adaptive.error.lines import line_count, line_size
+from pamirjit.engine.adaptive.error.series import SERIES_EVALUATIONS
+from pamirjit.engine.adaptive.features.nonfinite import CLASSIFY_EVALUATIONS
+from pamirjit.engine.adaptive.features.peaks import CLIMB_EVALUATIONS
+from pamirjit.engine.adaptive.refine.diagnosis import DIAGNOSIS_EVALUATIONS
+from pamirjit.engine.adaptive.state import PRODUCT, Axis, Lineage, Rules, table_of
+from pamirjit.native.jit import kernel
+
+_SEARCHES = DIAGNOSIS_EVALUATIONS + CLIMB_EVALUATIONS + SERIES_EVALUATIONS  # for each axis
+
+
+@kernel
+def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
+    """Count the children, the evaluations that each takes, and those that its searches may."""
+    lineage.children, lineage.cost, lineage.extra, size, dim = 1, 0, 0, 1, rules.dim
+    if lineage.rule != PRODUCT:
+        table = table_of(rules, lineage.rule)
+        size = table.count
+        lineage.cost = size + table_of(rules, rules.chords + table.simplex).count
+        if table.simplex:
+            return
+    for d in range(dim):
+        axis = axes[d]
+        full = lineage.children == 1 << P.MOST_CUTS and not rules.split_all
+        if full and not math.isnan(axis.cut):
+            axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
+        lineage.children <<= not math.isnan(axis.cut)
+        if lineage.rule == PRODUCT:
+            size *= axis.next_order
+        else:
+            axis.next_order = table_of(rules, lineage.rule).axis_order
+    if lineage.rule == PRODUCT:
+        probes = 1 + probed_deeply(rules.collapsed, lineage.level + 1)
+        lineage.cost = size + probes * corner_count(dim, size)
+    for d in range(dim):
+        points = P.LINE_POINTS[line_size(dim, size, axes[d].next_order)] + P.PROBES
+        lineage.cost += line_count(dim, size, lineage.oblique) * points
+    lineage.cost += P.LONGEST + 1 if lineage.witnessed else 0
+    lineage.extra = dim * _SEARCHES + 2 * rules.components * CLASSIFY_EVALUATIONS

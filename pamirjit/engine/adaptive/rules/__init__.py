@@ -1,0 +1,1 @@
+"""Rules: each turns a region into samples and an estimate."""

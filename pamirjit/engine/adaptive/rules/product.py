@@ -1,0 +1,173 @@
+"""The product Gauss rule, with its own number of nodes on each axis. Axis 0 varies fastest."""
+
+from pamirjit.engine.adaptive.rules.substitutions import place, unfold
+from pamirjit.engine.adaptive.state import JACOBIAN, Frame, Region, Sampler, X
+from pamirjit.engine.exact import two_sum
+from pamirjit.engine.queue import SEGMENT, reserve
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import call
+from pamirjit.native.structs import Floats, Floats4, Ints
+from pamirjit.native.vectors import (
+    WIDTH,
+    Vector,
+    copy,
+    fill,
+    lane_max,
+    lane_numbers,
+    lane_sum,
+    larger,
+    leading,
+    load,
+    magnitude,
+    splat,
+    store,
+    where_less,
+)
+
+# Reading back what overlapping stores have only just written would stall the processor.
+_DIRECT = 64
+
+
+@kernel
+def queue_product(sampler: Sampler, region: Region) -> None:
+    for d in range(region.dim):
+        n = sampler.counts[d] = region.axes[d].order
+        place(region, d, region.axes[d], region.nodes.gauss[n][0], n, region.grid[d])
+    region.start = queue_grid(sampler, region, region.grid)
+
+
+@kernel
+def queue_grid(sampler: Sampler, frame: Frame, placed: Floats4) -> int:
+    """Queue the grid of `sampler.counts` nodes an axis. Return the place of its values.
+
+    The first few axes make a block, which is repeated for each node of the others.
+    """
+    counts, index, start = sampler.counts, sampler.index, sampler.stored + sampler.queued
+    inner, block = _block(frame.dim, counts, index)
+    stride = 1
+    for d in range(inner):
+        for limb in range(frame.limbs):
+            _tile(sampler.pattern[d][limb], placed[d][X][limb], counts[d], stride, block)
+        stride *= counts[d]
+    standing = 0
+    while True:
+        at = reserve(sampler.run, sampler, block)
+        # Once the blocks start at the front of the queue, their inner axes are already in place.
+        first_stale = inner if at < standing else 0
+        if at == standing and not frame.collapsed:
+            standing += block
+        for d in range(first_stale, frame.dim):
+            for limb in range(frame.limbs):
+                if d < inner:
+                    copy(sampler.points[d][limb] + at, sampler.pattern[d][limb], block)
+                else:
+                    fill(sampler.points[d][limb] + at, placed[d][X][limb][index[d]], block)
+        unfold(sampler, frame, at, block)
+        if not next_index(index, counts, inner, frame.dim):
+            return start
+
+
+@kernel
+def _tile(row: Floats, nodes: Floats, n: int, stride: int, block: int) -> None:
+    """Fill a row of `block` entries with the n nodes over and over, each `stride` times."""
+    period = stride * n
+    for at in range(0, block, period):
+        if stride == 1:
+            copy(row + at, nodes, n)
+        elif at < _DIRECT:
+            for j in range(n):
+                fill(row + (at + j * stride), nodes[j], stride)
+        else:
+            copy(row + at, row, period)
+
+
+@kernel
+def _block(dim: int, counts: Ints, index: Ints) -> tuple[int, int]:
+    """How many axes make a block, and its size. Starts `index` at the first block."""
+    inner, block = 0, 1
+    while inner < dim and block * counts[inner] <= SEGMENT:
+        block *= counts[inner]
+        inner += 1
+    for d in range(dim):
+        index[d] = 0
+    return inner, block
+
+
+@kernel
+def next_index(index: Ints, counts: Ints, first: int, last: int) -> bool:
+    for d in range(first, last):
+        index[d] += 1
+        if index[d] < counts[d]:
+            return True
+        index[d] = 0
+    return False
+
+
+@kernel
+def weigh(sampler: Sampler, region: Region) -> None:
+    """Multiply the values, in place, by their weights and Jacobians, and sum them."""
+    counts, index, gauss = sampler.counts, sampler.index, region.nodes.gauss
+    for d in range(region.dim):
+        counts[d] = region.axes[d].order
+    if region.limbs == 2:
+        call(region.extended.weigh_product, sampler, region)
+    inner, block = _block(region.dim, counts, index)
+    weights, length = sampler.row[0][0], counts[0]
+    _multiply(weights, gauss[length][1][0], region.grid[0][JACOBIAN][0], length)
+    for d in range(1, inner):
+        before, weights = weights, sampler.row[d & 1][0]
+        for j in range(counts[d]):
+            factor = splat(_weight(region, d, j))
+            for k in range(0, length, WIDTH):
+                store(weights + (j * length + k), load(before + k) * factor)
+        length *= counts[d]
+    for c in range(region.components):
+        values, total, carry = sampler.values[c][0] + region.start, 0.0, 0.0
+        mass = peak = splat(0.0)
+        while True:
+            outer = 1.0
+            for d in range(inner, region.dim):
+                outer *= _weight(region, d, index[d])
+            part = splat(0.0)
+            for j in range(0, block, WIDTH):
+                weighted = load(values + j) * (load(weights + j) * splat(outer))
+                if j + WIDTH > block:
+                    weighted = leading(weighted, block - j, 0.0)
+                    store(values + j, _blend(weighted, load(values + j), block - j))
+                else:
+                    store(values + j, weighted)
+                part += weighted
+                mass, peak = mass + magnitude(weighted), larger(peak, magnitude(weighted))
+            total, error = two_sum(total, lane_sum(part))
+            carry += error
+            values = values + block
+            if not next_index(index, counts, inner, region.dim):
+                break
+        if region.limbs == 1:
+            region.sums[c].value, region.sums[c].value_low = total + carry, 0.0
+        region.sums[c].mass, region.parts[c].peak = lane_sum(mass), lane_max(peak)
+
+
+@kernel
+def _weight(region: Region, d: int, j: int) -> float:
+    return region.nodes.gauss[region.axes[d].order][1][0][j] * region.grid[d][JACOBIAN][0][j]
+
+
+@kernel
+def _blend(new: Vector, old: Vector, count: int) -> Vector:
+    return where_less(lane_numbers(), splat(count), new, old)
+
+
+@kernel
+def _multiply(target: Floats, a: Floats, b: Floats, count: int) -> None:
+    for j in range(0, count, WIDTH):
+        store(target + j, load(a + j) * load(b + j))
+
+
+@kernel
+def node_position(region: Region, node: int, t: Floats) -> None:
+    """The position of a node of the product rule, given by its place in the rule."""
+    for d in range(region.dim):
+        n = region.axes[d].order
+        t[d] = region.nodes.gauss[n][0][0][node % n]
+        node //= n

@@ -1,0 +1,333 @@
+"""What the adaptive method stores for a region, and what it holds while it examines one."""
+
+from typing import Annotated, Any
+
+from pamirjit.engine.state import Extended, Head, Regions, Run, Table, Worker
+from pamirjit.native.jit import kernel
+from pamirjit.native.structs import (
+    Array,
+    Floats,
+    Floats2,
+    Floats3,
+    Floats4,
+    Ints,
+    Ref,
+    Struct,
+    struct,
+)
+
+Floats5 = Annotated[Any, Array(float, 5)]
+
+PRODUCT = -1  # in place of a table's index: the product Gauss rule
+
+# What the step of a rule returns: whether the region is a box that the usual checks must guard.
+CHECKED_BY_LINES, SELF_CHECKED = range(2)
+
+# The totals, for each component.
+VALUE, ERROR, SCATTER, FLOOR, MASS = range(5)
+QUANTITIES = 5
+
+# Further columns of `run.answer`, which steer the next level.
+GOAL = 3  # the error that refinement must reach
+AIM = 4  # the error that regions left alone at this level may have; 0 if the goal is met
+TOTAL_MASS = 5
+
+# Values of `run.audit`: the outcome of comparing neighbours, once the error is small.
+PENDING, CLEAR, ALERTED = range(3)
+
+# Bits of `axis.noisy`.
+LOWER, UPPER = 1, 2
+
+# Rows of a placement: the coordinates of some nodes along one axis, and the Jacobian there.
+X, JACOBIAN = range(2)
+
+
+@struct
+class Lineage(Head):
+    """What a region knows of its ancestors and tells its children."""
+
+    table: int  # the rule that sampled it
+    depth: float  # halvings of its volume since the seed
+    raised: int  # generations since the last split
+    oblique: int  # generations along a sharp edge that follows no axis
+    coherent: float  # the least share of that edge's errors that must add up plainly
+    stalled: int  # generations in which the integral of |f| hardly shrank with the volume
+    noise: float  # measured noise in the integrand, relative to its size
+    alerted: int  # 1 + the axis on whose face a neighbour has just given it a witness, or 0
+    hunt: int  # points that its child may try, in search of one that is not zero
+    witnessed: int  # whether the axes hold a point at which the integrand was out of line
+
+
+@struct
+class Axis(Struct):
+    """A region along one axis. With a `power`, nodes are even in |x - anchor|^(1 / power)."""
+
+    lower: float
+    upper: float
+    anchor: float
+    power: float  # 0 for none; negative for an infinite range
+    alpha: float  # the exponent of the singularity at the anchor
+    skew: float  # moves the nodes off points at which the integrand is not finite
+    noisy: int  # LOWER and UPPER, if the integrand loses its digits towards those faces
+    lower_grain: float  # the distance from that face at which cancellation leaves no digits, or 0
+    upper_grain: float
+    edges: int  # at least so many were found on it, in its ancestors
+    lower_heard: float  # the weight of the last neighbour to alert it there; infinite if none may
+    upper_heard: float
+    order: int
+    halvings: int
+    jitters: int  # cuts since an oblique edge was seen to cross it; -1 if none has been
+    witness: float
+    # The plan for the children.
+    next_order: int
+    cut: float  # NaN for none
+    parted: int  # whether that is at an edge, which explains a child that is empty
+    lower_power: float  # for the child at the lower face, if not 0
+    upper_power: float
+    lower_alpha: float
+    upper_alpha: float
+
+
+@struct
+class Sums(Struct):
+    """One component on one region."""
+
+    value: float
+    value_low: float
+    error: float  # adds up over regions
+    scatter: float  # adds in quadrature
+    floor: float  # rounding, or error that refinement cannot remove
+    lost: float  # the part of the floor that its children inherit, since no sample can show it
+    mass: float  # the integral of |f|
+
+
+@struct
+class Nodes(Struct):
+    """The one-dimensional nodes and matrices."""
+
+    gauss: Floats4  # [order, nodes or weights, limb, node]
+    nulls: Floats3  # [order, 2, node]: null rules, from the two highest Legendre polynomials
+    ends: Floats4  # [order, variant, lower or upper, node]: weights that reach the corner probes
+    lines: Floats3  # [size, limb, node]
+    transforms: Floats4  # [size, node, limb, coefficient or probe]
+
+
+@struct
+class Rules(Struct):
+    """The rules that a run may use. Those with tables are known by their rows in `tables`."""
+
+    dim: int
+    components: int
+    collapsed: int  # whether the working coordinates are a simplex's
+    vertices: int  # whether regions are simplices, as a user's simplex rule needs
+    split_all: int
+    tables: Floats2
+    steps: Ints  # [rule]: the address of the step that applies it
+    first: int
+    box: int  # the first for a box, which a simplex turns into if its tables fail
+    own: int  # whether that is the user's, and the only one
+    ladder: int  # the first of the box tables of rising degree; the simplex tables precede it
+    ladder_end: int
+    chords: int  # the table of chords of a box; that of a simplex follows it
+    first_order: int
+    least_order: int
+    rough_order: int
+    largest: int  # the most nodes in a product rule
+
+
+@struct
+class AdaptiveRun(Run):
+    rtol: float
+    atol: float
+    rules: Rules
+    nodes: Nodes
+    epsilon: float
+    grain_floor: float  # the resolution of a working coordinate, however small it is
+    seed_count: int
+    search_budget: float
+    audit: int
+    cleared: int  # the evaluations made when an audit last found nothing more to look at
+    sought: int  # the components that were blank at the last wider search
+    sought_at: int  # the level that called for it
+    unfounded: int  # whether the error could not be trusted if the run stopped now
+
+    @property
+    def first_order(self) -> int:
+        """A checkpoint holds it, since it depends on `max_eval`."""
+        return self.rules.first_order
+
+    @first_order.setter
+    def first_order(self, order: int) -> None:
+        self.rules.first_order = order
+
+
+@struct
+class Frame(Struct):
+    """How working coordinates become the integrand's, in one cell of the domain."""
+
+    dim: int
+    space: int
+    limbs: int
+    collapsed: int
+    epsilon: float
+    grain_floor: float
+    corners: Ref[Floats]  # the cell's rows of `Cells`
+    margins: Ref[Floats]
+    volumes: Ref[Floats]
+    extended: Ref[Extended]
+
+
+@struct
+class Line(Struct):
+    """A line through a region, parallel to an axis."""
+
+    axis: int
+    t: Ref[Floats]  # a position on it
+    x: Ref[Floats]  # and its working coordinates
+    start: int  # the place of its values
+    jacobian: float  # of the other axes
+    node: int  # if it runs through nodes of the product rule, the first of them; else -1
+    weight: float  # then the product of their weights on the other axes
+
+
+@struct
+class Finding(Struct):
+    """What the lines along one axis showed. Errors are in units of the region's target."""
+
+    error: float
+    line: Ref[Line]  # the one with the largest error, and the component that had it
+    component: int
+    worst: float
+    size: int  # which of LINE_POINTS its lines have
+    envelope: Ref[Floats]  # [k]: the error that exactness below degree k would leave
+    layered: int  # whether the probes beside a face were out of line on any of them
+    rough: int  # whether more nodes would gain little
+    need: float  # the order that would meet the target
+    mended: int  # whether a cut at an edge or a substitution will remove the cause
+
+
+@struct
+class Component(Struct):
+    """One real component of the integrand, on the region under examination."""
+
+    values: Ref[Floats2]  # [limb, place]
+    tails: Ref[Floats]  # for each axis, the sum of the null rules over all lines, and their score
+    errors: Ref[Floats]  # [kind of evidence]
+    scale: float  # 1 / the region's target
+    tolerance: float  # that of the whole integral, as far as it is known
+    peak: float  # the largest weighted value
+    unfitted: float  # the size of the terms that the polynomial through the nodes leaves out
+    unfitted_share: float  # the same, relative to the worst lines' values
+    parent_mass: float
+    polar: int  # whether its mean on the parent was so large as to suggest a pole
+    blank: int  # whether it has been zero at every sample of the run
+
+
+@struct
+class Region(Frame):
+    """A region under examination: its rows in the batch, and what its samples have shown."""
+
+    components: int
+    lineage: Ref[Lineage]
+    axes: Ref[Axis]
+    sums: Ref[Sums]
+    shape: Ref[Floats]  # in place of the axes, if it is given by vertices
+    nodes: Ref[Nodes]
+    parts: Ref[Component]
+    findings: Ref[Finding]
+    budget: int  # evaluations that searches may yet take
+
+    size: int  # the rule's nodes
+    start: int  # the place of their values
+    grid: Ref[Floats4]  # [axis, X or JACOBIAN, limb, node]: the product rule's placement
+    along: Ref[Floats4]  # the lines'
+    cornered: Ref[Floats4]  # the corner probes'
+    lines: Ref[Line]  # those of each axis, and then the one through the witness
+    line_points: Ref[Floats2]
+    line_count: int  # for each axis
+    corner_start: int  # the place of the corner probes' values, or -1
+    deep_start: int  # likewise, of the deep ones
+
+    digits: float  # from its mass down to its target
+    ratio: float  # for a table, how its error fell with the last rise in degree
+    holed: int  # whether the integrand was not finite at some isolated node
+    outlier: float  # the most that one sample outweighs all the others, if it does
+    outlier_component: int
+    outlier_at: Ref[Floats]  # its position t
+    extent: float  # the share of the region that the peak under it fills, or 0
+    witness_kind: int  # the kind of evidence that chose the witness, or 0
+
+
+@struct
+class Spectrum(Struct):
+    """The Chebyshev expansion of one component on one line."""
+
+    samples: Floats2  # [limb, point]
+    coefficients: Floats2  # then by how much each probe misses their polynomial
+    bounds: Floats  # [k]: the largest coefficient of degree k or more
+    grains: Floats  # the rounding noise in each sample
+    length: int
+    largest: float  # of the samples
+    noise: float  # the size below which coefficients are noise
+    rounding: float  # the part of that which comes from rounding the coordinate
+
+
+@struct
+class Sampler(Worker):
+    """The way to the integrand, and scratch space for points."""
+
+    run: Ref[Run]  # for its faults and its deadline
+    limits: Ref[Floats2]  # [seed]: the lower and upper limits of the domain's parts
+    first_seed: int
+    seed_count: int
+    nodes: Floats2  # [limb, node]: positions to place
+    placement: Floats3  # and their placement
+    pattern: Floats3  # [axis, limb, point]
+    row: Floats3  # [row, limb, point]
+    counts: Ints  # [axis]: the nodes of a grid
+    index: Ints
+    layers: Floats2  # for extrapolating to the corners
+    sums: Floats2  # [component]: a table's sums
+    spots: Floats2  # single points
+    bracket: Axis  # a copy of an axis, for a search to alter
+    spectrum: Spectrum
+
+
+@struct
+class AdaptiveWorker(Sampler):
+    """The arrays into which each of several regions points."""
+
+    regions: Floats2
+    slot_count: int
+    furnished: int  # slots that point into these arrays already
+    room: int  # evaluations in a group of several regions
+    grids: Floats5
+    alongs: Floats5
+    cornereds: Floats5
+    lines: Floats2
+    line_points: Floats3
+    parts: Floats2
+    notes: Floats3  # [slot, component]: the errors, then the tails
+    outliers: Floats2
+    findings: Floats2
+    envelopes: Floats2
+
+
+@kernel
+def lineage_of(regions: Regions, i: int) -> Lineage:
+    return regions.head[i]
+
+
+@kernel
+def axes_of(regions: Regions, i: int) -> Axis:
+    return regions.shape[i]
+
+
+@kernel
+def sums_of(regions: Regions, i: int) -> Sums:
+    return regions.sums[i]
+
+
+@kernel
+def table_of(rules: Rules, i: int) -> Table:
+    return rules.tables[i]
