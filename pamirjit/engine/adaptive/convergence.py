@@ -149,6 +149,8 @@ def _rank(run: AdaptiveRun, hunt: int) -> None:
 
 @kernel
 def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunt: int) -> None:
+    if lineage.rule >= run.rules.special:
+        lineage.rule = run.rules.box
     for d in range(run.dim):
         axes[d].cut, axes[d].lower_power, axes[d].upper_power = math.nan, 0.0, 0.0
         if lineage.table == lineage.rule:

@@ -6,26 +6,31 @@ from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive import state
 from pamirjit.engine.adaptive.error.checks import queue_checks, run_checks
 from pamirjit.engine.adaptive.error.evidence import KINDS, combine
+from pamirjit.engine.adaptive.error.targets import set_targets
 from pamirjit.engine.adaptive.features.nonfinite import report_flaw, weigh_around_holes
 from pamirjit.engine.adaptive.refine.planning import plan_box, plan_simplex
 from pamirjit.engine.adaptive.refine.splitting import make_child
 from pamirjit.engine.adaptive.rules.product import queue_product, weigh
 from pamirjit.engine.adaptive.state import (
-    CHECKED_BY_LINES,
+    BOX_SAMPLED,
+    DECLINED,
     PRODUCT,
+    SIMPLEX_SAMPLED,
     AdaptiveRun,
     AdaptiveWorker,
     Region,
+    Rules,
     Sampler,
     axes_of,
+    is_table,
     lineage_of,
     sums_of,
     table_of,
 )
 from pamirjit.engine.queue import flush, restart
-from pamirjit.engine.state import HUGE, OPEN, head_of
+from pamirjit.engine.state import head_of
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.machine import call, fmax, fmin
+from pamirjit.native.machine import call
 from pamirjit.native.vectors import fill
 
 
@@ -37,22 +42,17 @@ def estimate(run: AdaptiveRun, worker: AdaptiveWorker, first: int, last: int) ->
     regions, rules = _slot(worker, 0), run.rules
     while first < last and not run.fault:
         before, count = worker.spent, _gather(run, worker, first, last)
-        rule, outcome = regions.lineage.table, CHECKED_BY_LINES
-        restart(worker, 0)
-        if rule == PRODUCT:
-            _apply_product(worker, regions, count)
-        else:
-            outcome = call(rules.steps[rule], _sampler(worker), regions, rules)
+        outcome = _apply_rule(worker, regions, count, rules)
         for s in range(count):
-            _set_targets(run, regions[s])
-            if outcome == CHECKED_BY_LINES:
+            set_targets(run, regions[s])
+            if outcome == BOX_SAMPLED:
                 queue_checks(worker, regions[s])
         flush(run, worker)
         for s in range(0 if run.fault else count):
-            if outcome == CHECKED_BY_LINES:
+            if outcome == BOX_SAMPLED:
                 run_checks(worker, regions[s])
                 plan_box(worker, regions[s], rules)
-            else:
+            elif outcome == SIMPLEX_SAMPLED:
                 plan_simplex(worker, regions[s], rules)
             _conclude(run, worker, regions[s])
         head_of(run.batch, first).spent = worker.spent - before
@@ -66,13 +66,8 @@ def _slot(worker: AdaptiveWorker, s: int) -> Region:
 
 
 @kernel
-def _sampler(worker: Sampler) -> Sampler:
-    return worker
-
-
-@kernel
 def _gather(run: AdaptiveRun, worker: AdaptiveWorker, first: int, last: int) -> int:
-    """Make as many regions as can be examined together: only those of the product rule can."""
+    """Make as many regions as can be examined together, and give each a slot."""
     cost, count = 0, 0
     for i in range(first, min(last, first + worker.slot_count)):
         parent = head_of(run.pool, head_of(run.batch, i).parent)
@@ -123,9 +118,10 @@ def _open(run: AdaptiveRun, region: Region, i: int) -> None:
         region.margins = run.cells.margins[lineage.cell]
         region.volumes = run.cells.volumes[lineage.cell]
     region.budget = int(run.search_share * parent.extra)
-    region.size = 1 if lineage.table == PRODUCT else table_of(run.rules, lineage.table).count
+    tabulated = is_table(run.rules, lineage.table)
+    region.size = table_of(run.rules, lineage.table).count if tabulated else 1
     for d in range(region.dim):
-        region.size *= region.axes[d].order if lineage.table == PRODUCT else 1
+        region.size *= 1 if tabulated else region.axes[d].order
         region.findings[d].error = 0.0
     region.corner_start = region.deep_start = -1
     region.holed = region.witness_kind = 0
@@ -139,7 +135,16 @@ def _open(run: AdaptiveRun, region: Region, i: int) -> None:
 
 
 @kernel
-def _apply_product(sampler: Sampler, regions: Region, count: int) -> None:
+def _apply_rule(sampler: Sampler, regions: Region, count: int, rules: Rules) -> int:
+    """Sample a group, and say what remains to be done. Only the product rule takes several."""
+    rule = regions.lineage.table
+    restart(sampler, 0)
+    if rule != PRODUCT:
+        outcome = call(rules.steps[rule], sampler, regions, rules, sampler.buffers[rule])
+        if outcome != DECLINED:
+            return outcome
+        regions.lineage.table = PRODUCT
+        restart(sampler, 0)
     for s in range(count):
         queue_product(sampler, regions[s])
     flush(sampler.run, sampler)
@@ -148,26 +153,7 @@ def _apply_product(sampler: Sampler, regions: Region, count: int) -> None:
         for c in range(regions[s].components):
             if not math.isfinite(regions[s].sums[c].mass):
                 weigh_around_holes(sampler, regions[s], c)
-
-
-@kernel
-def _set_targets(run: AdaptiveRun, region: Region) -> None:
-    """Find the error that would let a region rest. A seed knows only its own estimate."""
-    sums, ratio = region.sums, 1.0
-    for c in range(region.components):
-        mass, answer, other = sums[c].mass, run.answer[c], c ^ (run.parts - 1)
-        if run.level == 1:
-            size = abs(sums[c].value) + abs(sums[other].value) * (run.parts - 1)
-            target = 2.0 * fmin(run.atol / run.seed_count + run.rtol * size, P.RESOLVED * mass)
-            size *= run.seed_count
-        else:
-            share = mass / answer[state.TOTAL_MASS] if answer[state.TOTAL_MASS] else 0.0
-            target = answer[state.GOAL] * (share + 1.0 / run.agreed[OPEN])
-            size = answer[state.TOTAL_MASS] + run.answer[other][state.TOTAL_MASS]
-        target = fmax(fmax(P.TARGET * target, run.epsilon * mass), 1.0 / HUGE)
-        region.parts[c].scale, ratio = 1.0 / target, fmax(ratio, mass / target)
-        region.parts[c].tolerance = run.atol + run.rtol * size
-    region.digits = math.log10(ratio * region.dim)
+    return BOX_SAMPLED
 
 
 @kernel

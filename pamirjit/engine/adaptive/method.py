@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, original_of
-from pamirjit.engine.adaptive.state import Axis, Lineage, Sums
 from pamirjit.engine.adaptive.neighbours import prepare_audit
 from pamirjit.engine.adaptive.seeds import Budget, Start, adaptive_start, reseed
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
+from pamirjit.engine.adaptive.state import Axis, Lineage, Sums
 from pamirjit.engine.cells import box_of
 from pamirjit.engine.method import (
     Controls,

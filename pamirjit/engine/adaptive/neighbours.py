@@ -25,9 +25,9 @@ from pamirjit.engine.adaptive.adjacency import (
     shared_middle,
     tree_end,
 )
-from pamirjit.engine.adaptive.state import AdaptiveRun, axes_of, lineage_of, sums_of
 from pamirjit.engine.adaptive.convergence import faint_regions
 from pamirjit.engine.adaptive.parameters import SLIGHT
+from pamirjit.engine.adaptive.state import AdaptiveRun, axes_of, lineage_of, sums_of
 from pamirjit.engine.distributed.routing import destinations, divide_space
 from pamirjit.engine.state import ERROR, HUGE
 from pamirjit.native.jit import kernel, step

@@ -1,5 +1,8 @@
 """Preparing a run of the adaptive method: which rules it may use, and its buffers."""
 
+import ctypes
+from typing import Any
+
 import numpy as np
 
 from pamirjit.engine.adaptive import convergence, examination, totals
@@ -12,6 +15,7 @@ from pamirjit.engine.adaptive.retirement import retire
 from pamirjit.engine.adaptive.rules.coding import code_table
 from pamirjit.engine.adaptive.rules.embedded import SUM_COLUMNS, apply_table
 from pamirjit.engine.adaptive.rules.nodes import chord_count, chord_nodes, nodes_for
+from pamirjit.engine.adaptive.rules.special import SPECIAL_RULES
 from pamirjit.engine.adaptive.state import (
     PRODUCT,
     QUANTITIES,
@@ -30,7 +34,7 @@ from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import EPSILON
 from pamirjit.engine.subdivision import BOX, SYMMETRIC
 from pamirjit.engine.workspace import Dimensions, Workspace, limbed, padded
-from pamirjit.native.structs import words
+from pamirjit.native.structs import Struct, words
 from pamirjit.native.vectors import WIDTH, aligned
 from pamirjit.parallel.team import Team
 from pamirjit.rules import Rule
@@ -76,7 +80,7 @@ class AdaptiveSpace(Workspace):
                 setattr(run.extended, name, getattr(boxes, name).address)
 
     def _declare_rules(self, simplex: bool) -> None:
-        """List the tables: the user's, or a ladder for simplices and one for boxes; then chords."""
+        """List the tables: the user's, or a ladder for simplices and one for boxes; and so on."""
         rules, dim, automatic = self.run.rules, self.sizes.dim, self.rule is None
         self.ladders: list[tuple[str, int]] = []
         if automatic and simplex and dim >= P.SIMPLEX_TABLES_FROM and not rules.split_all:
@@ -91,6 +95,9 @@ class AdaptiveSpace(Workspace):
             kinds = [(self.rule.shape, self.rule.order or 1, len(self.rule))]
         rules.chords = len(kinds)
         kinds += [(s, 0, chord_count(dim, s == "simplex") * LONGEST) for s in ("box", "simplex")]
+        rules.special = len(kinds)
+        kinds += [("box", 0, special.budget(dim)) for special in SPECIAL_RULES]
+        self._buffers: list[Struct] = []
         self.declare_tables([count for _, _, count in kinds])
         rules.tables, rules.steps = self.run.tables, np.zeros(len(kinds), np.int64)
         for table, (shape, degree, _) in zip(self.tables, kinds, strict=True):
@@ -103,6 +110,23 @@ class AdaptiveSpace(Workspace):
         if seeds <= P.FEW_SEEDS:
             return self._lone_order
         return min(self.run.rules.rough_order, P.MANY_SEEDS_ORDER if seeds >= P.MANY_SEEDS else 99)
+
+    def reserve_table(self, index: int) -> bool:
+        rules = self.run.rules
+        if index < rules.special:
+            return super().reserve_table(index)
+        rules.steps[index] = SPECIAL_RULES[index - rules.special].step.address
+        self.tables[index].ready = 1
+        for worker in self.workers:
+            self._equip(worker)
+        return True
+
+    def _equip(self, worker: Any) -> None:
+        """Give a worker the buffers of the special rules that are in use."""
+        for index, special in enumerate(SPECIAL_RULES, self.run.rules.special):
+            if self.tables[index].ready and not worker.buffers[index]:
+                self._buffers.append(special.buffers(self.sizes))
+                worker.buffers[index] = ctypes.addressof(self._buffers[-1])
 
     def fill_table(self, index: int) -> None:
         dim, limbs, rules = self.sizes.dim, self.sizes.limbs, self.run.rules
@@ -151,6 +175,8 @@ class AdaptiveSpace(Workspace):
         worker.counts, worker.index = np.empty((2, dim), np.int64)
         samples, coefficients, bounds, grains = limbed(4, limbs, LONGEST)
         worker.spectrum = Spectrum(samples, coefficients, bounds[0], grains[0])
+        worker.buffers = np.zeros(len(self.tables), np.int64)
+        self._equip(worker)
         return worker
 
 

@@ -20,8 +20,11 @@ Floats5 = Annotated[Any, Array(float, 5)]
 
 PRODUCT = -1  # in place of a table's index: the product Gauss rule
 
-# What the step of a rule returns: whether the region is a box that the usual checks must guard.
-CHECKED_BY_LINES, SELF_CHECKED = range(2)
+# What the step of a rule returns.
+BOX_SAMPLED = 0  # the usual checks and planning follow
+SIMPLEX_SAMPLED = 1  # it has recorded all the evidence
+PLANNED = 2  # it has also planned and priced the children
+DECLINED = 3  # the product rule must take its place
 
 # The totals, for each component.
 VALUE, ERROR, SCATTER, FLOOR, MASS = range(5)
@@ -114,7 +117,7 @@ class Nodes(Struct):
 
 @struct
 class Rules(Struct):
-    """The rules that a run may use. Those with tables are known by their rows in `tables`."""
+    """The rules that a run may use. All but the product rule have rows in `tables`."""
 
     dim: int
     components: int
@@ -129,6 +132,7 @@ class Rules(Struct):
     ladder: int  # the first of the box tables of rising degree; the simplex tables precede it
     ladder_end: int
     chords: int  # the table of chords of a box; that of a simplex follows it
+    special: int  # the first rule that is no table, and whose `count` is a budget
     first_order: int
     least_order: int
     rough_order: int
@@ -291,6 +295,7 @@ class Sampler(Worker):
     spots: Floats2  # single points
     bracket: Axis  # a copy of an axis, for a search to alter
     spectrum: Spectrum
+    buffers: Ints  # [rule]: the address of a special rule's own struct
 
 
 @struct
@@ -326,6 +331,11 @@ def axes_of(regions: Regions, i: int) -> Axis:
 @kernel
 def sums_of(regions: Regions, i: int) -> Sums:
     return regions.sums[i]
+
+
+@kernel
+def is_table(rules: Rules, rule: int) -> bool:
+    return 0 <= rule < rules.special
 
 
 @kernel

@@ -9,7 +9,7 @@ from pamirjit.engine.adaptive.error.series import SERIES_EVALUATIONS
 from pamirjit.engine.adaptive.features.nonfinite import CLASSIFY_EVALUATIONS
 from pamirjit.engine.adaptive.features.peaks import CLIMB_EVALUATIONS
 from pamirjit.engine.adaptive.refine.diagnosis import DIAGNOSIS_EVALUATIONS
-from pamirjit.engine.adaptive.state import PRODUCT, Axis, Lineage, Rules, table_of
+from pamirjit.engine.adaptive.state import Axis, Lineage, Rules, is_table, table_of
 from pamirjit.native.jit import kernel
 
 _SEARCHES = DIAGNOSIS_EVALUATIONS + CLIMB_EVALUATIONS + SERIES_EVALUATIONS  # for each axis
@@ -19,7 +19,8 @@ _SEARCHES = DIAGNOSIS_EVALUATIONS + CLIMB_EVALUATIONS + SERIES_EVALUATIONS  # fo
 def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
     """Count the children, the evaluations that each takes, and those that its searches may."""
     lineage.children, lineage.cost, lineage.extra, size, dim = 1, 0, 0, 1, rules.dim
-    if lineage.rule != PRODUCT:
+    tabulated = is_table(rules, lineage.rule)
+    if tabulated:
         table = table_of(rules, lineage.rule)
         size = table.count
         lineage.cost = size + table_of(rules, rules.chords + table.simplex).count
@@ -31,11 +32,11 @@ def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
         if full and not math.isnan(axis.cut):
             axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
         lineage.children <<= not math.isnan(axis.cut)
-        if lineage.rule == PRODUCT:
-            size *= axis.next_order
-        else:
+        if tabulated:
             axis.next_order = table_of(rules, lineage.rule).axis_order
-    if lineage.rule == PRODUCT:
+        else:
+            size *= axis.next_order
+    if not tabulated:
         probes = 1 + probed_deeply(rules.collapsed, lineage.level + 1)
         lineage.cost = size + probes * corner_count(dim, size)
     for d in range(dim):
@@ -43,3 +44,6 @@ def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
         lineage.cost += line_count(dim, size, lineage.oblique) * points
     lineage.cost += P.LONGEST + 1 if lineage.witnessed else 0
     lineage.extra = dim * _SEARCHES + 2 * rules.components * CLASSIFY_EVALUATIONS
+    # A special rule draws on the budget for searches, and the product rule may still follow it.
+    if lineage.rule >= rules.special:
+        lineage.extra += table_of(rules, lineage.rule).count

@@ -21,10 +21,10 @@ from pamirjit.engine.adaptive.features.nonfinite import ISOLATED, classify, clea
 from pamirjit.engine.adaptive.parameters import LINE_POINTS, LONGEST
 from pamirjit.engine.adaptive.rules.substitutions import place, place_plainly, unfold
 from pamirjit.engine.adaptive.state import (
-    CHECKED_BY_LINES,
+    BOX_SAMPLED,
     JACOBIAN,
     LOWER,
-    SELF_CHECKED,
+    SIMPLEX_SAMPLED,
     UPPER,
     Region,
     Rules,
@@ -58,7 +58,7 @@ SUM_COLUMNS = 11
 
 
 @step
-def apply_table(sampler: Sampler, region: Region, rules: Rules) -> int:
+def apply_table(sampler: Sampler, region: Region, rules: Rules, buffers: int) -> int:
     """Find a region's value and mass, and the error that the table's rows and the chords show."""
     run, table = sampler.run, table_of(rules, region.lineage.table)
     coded = region.limbs == 1 and not rules.own
@@ -96,7 +96,7 @@ def apply_table(sampler: Sampler, region: Region, rules: Rules) -> int:
         close_pair(run, sampler.sums[c] + 4)
         _conclude(region, c, sampler.sums[c], table, rules.own)
     restart(sampler, 0)
-    return SELF_CHECKED if table.simplex else CHECKED_BY_LINES
+    return SIMPLEX_SAMPLED if table.simplex else BOX_SAMPLED
 
 
 @kernel
