@@ -5,9 +5,12 @@ digit by digit, and a term can be taken out again exactly.
 """
 
 import math
+from typing import Any
 
-from pamirjit.native.jit import kernel
-from pamirjit.native.machine import bits_of, fma
+from llvmlite import ir
+
+from pamirjit.native.jit import kernel, primitive
+from pamirjit.native.machine import bits_of, fma, from_bits
 from pamirjit.native.structs import Ints
 
 # Digit 0 counts 2^-_BIAS. The range holds the square of every double.
@@ -69,19 +72,41 @@ def add_product(
     )
 
 
+def _emit_occupied(builder: Any, digits: Any) -> Any:
+    block = ir.VectorType(ir.IntType(64), _BLOCK)
+    words = builder.load(builder.bitcast(digits, block.as_pointer()), align=8)
+    bits = builder.bitcast(builder.icmp_signed("!=", words, block(None)), ir.IntType(_BLOCK))
+    return builder.zext(bits, ir.IntType(64))
+
+
+@primitive(_emit_occupied, _BLOCK)
+def _occupied(digits: Ints) -> int:
+    """Zero if a block of digits is all zeros."""
+    raise NotImplementedError
+
+
 @kernel
 def _carry(digits: Ints) -> int:
     """Bring every digit into [-2^31, 2^31), a form that is unique. Return the top one's place."""
+    first, last = 0, DIGITS
+    while first < last and not _occupied(digits + first):
+        first += _BLOCK
+    if first == last:
+        return 0
+    while not _occupied(digits + (last - _BLOCK)):
+        last -= _BLOCK
+    while not digits[first]:
+        first += 1
+    while not digits[last - 1]:
+        last -= 1
     top, carry = 0, 0
-    for first in range(0, DIGITS, _BLOCK):
-        occupied = carry
-        for at in range(_BLOCK):
-            occupied |= digits[first + at]
-        for at in range(first, first + _BLOCK if occupied else first):
-            value = digits[at] + carry
-            carry = (value + 2**31) >> 32
-            digits[at] = value - (carry << 32)
-            top = at if digits[at] else top
+    for at in range(first, DIGITS):
+        value = digits[at] + carry
+        carry = (value + 2**31) >> 32
+        digits[at] = value - (carry << 32)
+        top = at if digits[at] else top
+        if at + 1 >= last and not carry:
+            break
     return top
 
 
@@ -101,10 +126,18 @@ def _leading(digits: Ints) -> tuple[float, float, int]:
 def read(digits: Ints) -> tuple[float, float]:
     """The sum as a double-double."""
     high, low, exponent = _leading(digits)
-    return math.ldexp(high, exponent), math.ldexp(low, exponent)
+    return _scaled(high, exponent), _scaled(low, exponent)
 
 
 @kernel
 def read_root(digits: Ints) -> float:
     high, _, exponent = _leading(digits)
-    return math.ldexp(math.sqrt(high), exponent // 2)
+    return _scaled(math.sqrt(high), exponent // 2)
+
+
+@kernel
+def _scaled(x: float, exponent: int) -> float:
+    """As `math.ldexp`, without its call where 2^exponent is a double."""
+    if x == 0.0 or abs(exponent) < 1023:
+        return x and x * from_bits((exponent + 1023) << 52)
+    return math.ldexp(x, exponent)

@@ -28,11 +28,12 @@ def advance(run: Run, worker: Worker, fresh: int) -> int:
             run.batch.count = 0
             return state.FAULT
         call(run.steps.settle, run)
-        absorb(run)
+        now = clock()
+        absorb(run, now - run.started)
         if run.tally[state.FLAWED]:
             run.status = Status.NONFINITE
             return state.FINISHED
-        if clock() > run.pause_at:
+        if now > run.pause_at:
             return state.PAUSE
 
 
@@ -56,7 +57,7 @@ def _next_level(run: Run) -> int:
 @kernel
 def _sample(run: Run, worker: Worker) -> None:
     worker.evaluate, worker.request.args, worker.request.row = run.evaluate, run.args, run.row
-    worker.ticked, worker.portion = clock(), worker.portion or worker.first_portion
+    worker.ticked, worker.portion = run.started, worker.portion or worker.first_portion
     while not run.fault:
         first = fetch_add(run.cursor, run.grain)
         if first >= run.batch.count:

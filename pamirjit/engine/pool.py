@@ -89,7 +89,7 @@ def _obstacle(run: Run, parent: Head, count: int, cost: float) -> int:
 
 
 @kernel
-def absorb(run: Run) -> None:
+def absorb(run: Run, seconds: float) -> None:
     """Take the batch's parents off the stack, and store the children that have a future."""
     pool, batch, spent = run.pool, run.batch, 0
     for i in range(batch.count):
@@ -106,7 +106,6 @@ def absorb(run: Run) -> None:
     for i in range(batch.count):
         if head_of(batch, i).state != DONE or run.keep:
             _store(run, i)
-    seconds = clock() - run.started
     run.history[head_of(batch, 0).level][0] += seconds
     run.pace = seconds * run.threads / spent
     run.tally[state.NFEV] += spent

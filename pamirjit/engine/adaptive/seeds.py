@@ -20,6 +20,7 @@ _LEAST_ULPS = 256
 _STRETCHES = (4, 16, 64, 256)
 # The deepest probes of a simplex's table are 2^-32 / dim from its faces.
 _WIDEST_MARGIN = 2.0**-42
+_Point = tuple[float, ...]
 
 
 class Start(NamedTuple):
@@ -61,7 +62,8 @@ def adaptive_start(
     else:
         mesh = simplices_of(domain, limbs)
         owners = np.arange(len(mesh.corners))
-        boxes = np.broadcast_to(Box.unit(mesh.dim).bounds, (len(owners), 2, mesh.dim))
+        boxes = np.zeros((len(owners), 2, mesh.dim))
+        boxes[:, 1] = 1.0
     budget.admit(len(owners))
     pins = [] if points is None or vertices else _collapse(mesh, points)
     cells = _seeds(boxes, owners, pins, budget)
@@ -84,7 +86,7 @@ def _describe(cells: Cells, mesh: Simplicial, limbs: int) -> None:
     count, jacobian = len(mesh.corners), math.factorial(mesh.dim)
     cells.margins = mesh.margins
     if limbs == 1:
-        cells.corners = flat_limbs(mesh.corners, 1)
+        cells.corners = np.ascontiguousarray(mesh.corners).reshape(count, -1)
         cells.volumes = mesh.volumes[:, None] * np.array([jacobian, 1.0], float)
     else:
         cells.corners = np.stack([mesh.corners, mesh.corners_low], axis=1).reshape(count, -1)
@@ -168,22 +170,25 @@ def _seeds(
     boxes: np.ndarray, owners: np.ndarray, pins: list[tuple[int, Any]], budget: Budget
 ) -> Cells:
     """Divide the boxes so that each point of trouble, given with its cell, is at corners."""
-    held: dict[int, list[np.ndarray]] = {}
+    held: dict[int, set[_Point]] = {}
     for cell, points in pins:
         for point in () if points is None else points:
             inside = ((boxes[:, 0] <= point) & (point <= boxes[:, 1])).all(axis=1)
-            for i in np.flatnonzero(inside & (owners == cell)):
-                held.setdefault(int(i), []).append(point)
+            for i in (inside & (owners == cell)).nonzero()[0].tolist():
+                held.setdefault(i, set()).add(tuple(point.tolist()))
     cells = Cells(pinned=bool(held), stride=1)
     if held:
         pieces = []
-        for box, points in held.items():
-            for piece in _divide(boxes[box], np.unique(points, axis=0)):
-                pieces.append((*piece, owners[box]))
+        for i, points in held.items():
+            for ranges, point in _divide(
+                list(zip(*boxes[i].tolist(), strict=True)), sorted(points)
+            ):
+                pieces.append((ranges, point, owners[i]))
                 budget.admit(len(boxes) - len(held) + len(pieces))
-        new_boxes, witnesses, new_owners = map(np.array, zip(*pieces, strict=True))
-        boxes = np.concatenate([new_boxes, np.delete(boxes, list(held), axis=0)])
-        owners = np.concatenate([new_owners, np.delete(owners, list(held))])
+        new_ranges, witnesses, new_owners = zip(*pieces, strict=True)
+        whole = [i for i in range(len(boxes)) if i not in held]
+        boxes = np.concatenate([np.array(new_ranges).swapaxes(1, 2), boxes[whole]])
+        owners = np.concatenate([new_owners, owners[whole]])
         cells.points = np.full((len(boxes), boxes.shape[2]), np.nan)
         cells.points[: len(pieces)] = witnesses
     cells.seeds = np.ascontiguousarray(boxes).reshape(len(boxes), 2 * boxes.shape[2])
@@ -191,22 +196,22 @@ def _seeds(
     return cells
 
 
-def _divide(box: np.ndarray, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Boxes that fill this one, each with one of the points."""
-    d = np.ptp(points, axis=0).argmax()
-    places = np.unique(points[:, d])
-    cut = places[max(len(places) // 2 - 1, 0) :][:2].mean()
+def _divide(ranges: list[Any], points: list[_Point]) -> Iterator[tuple[Any, _Point]]:
+    """Boxes, as a range for each axis, that fill this one. Each holds one of the points."""
+    columns = list(zip(*points, strict=True))
+    d = max(range(len(ranges)), key=lambda axis: max(columns[axis]) - min(columns[axis]))
+    places, (lower, upper) = sorted(set(columns[d])), ranges[d]
+    cut = (places[len(places) // 2 - 1] + places[len(places) // 2]) / 2
     if places[0] < cut < places[-1]:
-        below, above = box.copy(), box.copy()
-        below[1, d] = above[0, d] = cut
-        yield from _divide(below, points[points[:, d] <= cut])
-        yield from _divide(above, points[points[:, d] > cut])
+        for above, part in enumerate([(lower, cut), (cut, upper)]):
+            inside = [point for point in points if (point[d] > cut) == above]
+            yield from _divide([*ranges[:d], part, *ranges[d + 1 :]], inside)
         return
     sides = [
-        [(a, x), (x, b)] if _clear_of(a, x, b) and len(box.T) <= _CORNERED_UP_TO else [(a, b)]
-        for a, b, x in zip(*box, points[0], strict=True)
+        [(a, x), (x, b)] if _clear_of(a, x, b) and len(ranges) <= _CORNERED_UP_TO else [(a, b)]
+        for (a, b), x in zip(ranges, points[0], strict=True)
     ]
-    yield from ((np.array(ranges).T, points[0]) for ranges in itertools.product(*sides))
+    yield from ((piece, points[0]) for piece in itertools.product(*sides))
 
 
 def _clear_of(lower: float, x: float, upper: float) -> bool:
