@@ -1,43 +1,23 @@
 """The final regions of a run, over its integrand."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
-from pamirjit.api.calls import bind
 from pamirjit.api.options import Options
-from pamirjit.api.output.reading import Reader
 from pamirjit.api.result import Result
-from pamirjit.domains import Box, Iterated, KuhnTiling, Regions
+from pamirjit.domains import Ball, Box, Implicit, KuhnTiling, Mapped, Regions
+from pamirjit.integrand import to_domain
 from pamirjit.plot import sections
-from pamirjit.plot.common import canvas, checked_axes, checked_component, name_axes
+from pamirjit.plot.common import canvas, checked_axes, name_axes
+from pamirjit.plot.fields import Field, is_in_fractions
 from pamirjit.plot.sections import Plane
 
 _PIXELS = 400
 # Along an infinite axis, the view leaves out this share of the integral on each side.
 _TAIL = 0.01
-
-
-class _Field(NamedTuple):
-    """The number that a picture shows of an integrand."""
-
-    f: Any
-    options: Options
-    component: Any
-
-    def at(self, points: np.ndarray, kept: Regions) -> tuple[np.ndarray, str]:
-        """Its values, and its name."""
-        integrand = bind(self.f, [self.options.args], kept, self.options)
-        if (raw := integrand.sample(points, 0)) is None:
-            integrand.reraise(points, 0)
-        shape, at = integrand.shape, (0,) * len(integrand.shape)
-        at = at if self.component is None else checked_component(self.component, shape)
-        values = Reader(shape, integrand.is_complex, 1.0).value(raw)[:, *at]
-        name = f"f{list(at) if at else ''}"
-        values, name = (abs(values), f"|{name}|") if integrand.is_complex else (values, name)
-        return values, f"{name} times the Jacobian" if isinstance(kept.domain, Iterated) else name
 
 
 def regions(
@@ -46,6 +26,7 @@ def regions(
     *,
     args: Any = (),
     vectorized: bool = False,
+    surfaces: Any = None,
     component: Any = None,
     axes: tuple[int, int] = (0, 1),
     at: Any = None,
@@ -62,6 +43,9 @@ def regions(
         From a call with ``keep_regions=True``.
     f, args, vectorized
         As in that call. A complex value is shown by its modulus.
+    surfaces : callable or list of callables, optional
+        As in that call. Their zeros are drawn in red: by default those that are read from `f`, and
+        always those of an `Implicit`.
     component : int or tuple, optional
         Which number of an array value to show. By default, the first.
     axes : (int, int)
@@ -76,28 +60,38 @@ def regions(
 
     Notes
     -----
-    An `Iterated` domain is drawn in u, the fraction of the way between each pair of limits.
+    An `Iterated` domain is drawn in u, the fraction of the way between each pair of limits. A
+    `Ball` is drawn as it is in two dimensions, and otherwise in fractions of its radius and angles.
     """
     kept = _kept(result)
     if kept.space != kept.dim:
         raise ValueError(f"{kept.domain!r} lies in a larger space; draw it with plot.projection")
-    options = Options("regions", {"args": args, "vectorized": vectorized})
-    field = None if f is None else _Field(f, options, component)
+    options = Options("regions", {"args": args, "vectorized": vectorized}, surfaces)
+    # The generic point of the square about a disc, where f may be tried, lies in the disc.
+    domain = Box(*_bounds(kept)) if _is_disc(kept) else kept.domain
+    has_field = f is not None or options.surfaces or isinstance(domain, Implicit)
     if kept.dim == 1:
-        return _intervals(canvas(ax), kept, field, _window(kept, [0], window))
+        window = _window(kept, [0], window)
+        return _intervals(canvas(ax), kept, f and Field(f, domain, options, component), window)
     pair = checked_axes(axes, kept.dim)
     plane = Plane(pair, _point(kept, at), _window(kept, pair, window))
-    lines = sections.edges(kept, plane)
+    lines = sections.arcs(kept, plane) if _is_disc(kept) else sections.edges(kept, plane)
     ax = canvas(ax)
-    if field is not None:
-        values, name = _picture(field, kept, plane)
+    if has_field:
+        inside = _inside(kept, plane)
+        field = Field(f, domain, options, component)
+    if f is not None:
+        values = np.full(inside.shape, np.nan)
+        values[inside], name = field.at(plane.pixels(_PIXELS)[inside])
         image = {"origin": "lower", "extent": plane.window.T.ravel(), "aspect": "auto", **image}
         shown = ax.imshow(values, **image)
         if colorbar:
             ax.figure.colorbar(shown, ax=ax, label=name)
     width = float(np.clip(16 / np.sqrt(len(lines) + 1), 0.15, 0.8))
-    colour = "0.2" if field is None else "white"
+    colour = "0.2" if f is None else "white"
     ax.add_collection(LineCollection(list(lines), colors=colour, linewidths=width, alpha=0.7))
+    if has_field:
+        field.draw_surfaces(ax, plane, inside)
     _frame(ax, kept, plane)
     return ax
 
@@ -122,11 +116,11 @@ def projection(
         ax.autoscale_view()
     else:
         area = float(np.clip(2e4 / len(kept), 2, 30))
-        shown = ax.scatter(*kept.centres()[order][:, pair].T, area, linewidths=0)
+        shown = ax.scatter(*_centres(kept)[order][:, pair].T, area, linewidths=0)
     shown.set_array(kept.levels[order])
     if colorbar:
         ax.figure.colorbar(shown, ax=ax, label="level", ticks=MaxNLocator(integer=True))
-    name_axes(ax, pair, _letter(kept))
+    name_axes(ax, pair, "x" if isinstance(kept.domain, Ball) else _letter(kept))
     return ax
 
 
@@ -135,12 +129,23 @@ def _kept(result: Any) -> Regions:
         raise TypeError(f"result must come from integrate or pamir, not be {result!r}")
     kept = result.regions if isinstance(result, Result) else result
     if kept is None:
-        raise ValueError("result has no regions; make the call with keep_regions=True")
+        reason = ' and method="adaptive"' if getattr(result, "method", "") == "qmc" else ""
+        raise ValueError("result has no regions; make the call with keep_regions=True" + reason)
     return kept
 
 
 def _letter(kept: Regions) -> str:
-    return "u" if isinstance(kept.domain, Iterated) else "x"
+    return "u" if is_in_fractions(kept.domain) and not _is_disc(kept) else "x"
+
+
+def _is_disc(kept: Regions) -> bool:
+    return isinstance(kept.domain, Ball) and kept.dim == 2
+
+
+def _centres(kept: Regions) -> np.ndarray:
+    if isinstance(kept.domain, Ball):
+        return np.array([to_domain(kept, u) for u in kept.centres()])
+    return kept.centres()
 
 
 def _masses(kept: Regions) -> np.ndarray:
@@ -157,9 +162,11 @@ def _point(kept: Regions, at: Any) -> np.ndarray:
 
 
 def _bounds(kept: Regions) -> np.ndarray:
-    domain = kept.domain.box if isinstance(kept.domain, KuhnTiling) else kept.domain
-    if isinstance(domain, Box | Iterated):
-        return (domain if isinstance(domain, Box) else Box.unit(domain.dim)).bounds
+    if isinstance(disc := kept.domain, Ball) and _is_disc(kept):
+        return disc.centre + np.array([[-disc.radius], [disc.radius]])
+    domain = kept.domain.box if isinstance(kept.domain, KuhnTiling | Mapped) else kept.domain
+    if isinstance(domain, Box):
+        return domain.bounds
     return np.array([domain.corners.min(axis=(0, 1)), domain.corners.max(axis=(0, 1))])
 
 
@@ -192,16 +199,16 @@ def _bulk(kept: Regions, axis: int) -> np.ndarray:
     )
 
 
-def _picture(field: _Field, kept: Regions, plane: Plane) -> tuple[np.ndarray, str]:
-    """The field on a grid, and NaN outside the domain, where it is not evaluated."""
+def _inside(kept: Regions, plane: Plane) -> np.ndarray:
+    """The pixels at which the integrand may be evaluated."""
     inside, corners = np.ones((_PIXELS, _PIXELS), bool), sections.cell_corners(kept)
-    if corners is not None and not isinstance(kept.domain, KuhnTiling):
+    if isinstance(disc := kept.domain, Ball) and _is_disc(kept):
+        inside = np.linalg.norm(plane.pixels(_PIXELS) - disc.centre, axis=-1) < disc.radius
+    elif corners is not None and not isinstance(kept.domain, KuhnTiling):
         inside = sections.covered(corners, plane, _PIXELS)
     if not inside.any():
         raise ValueError(f"the slice through at={plane.at.tolist()} misses {kept.domain!r}")
-    picture = np.full(inside.shape, np.nan)
-    picture[inside], name = field.at(plane.pixels(_PIXELS)[inside], kept)
-    return picture, name
+    return inside
 
 
 def _frame(ax: Any, kept: Regions, plane: Plane) -> None:
@@ -213,14 +220,14 @@ def _frame(ax: Any, kept: Regions, plane: Plane) -> None:
         ax.set_title(", ".join(fixed), fontsize="medium", wrap=True)
 
 
-def _intervals(ax: Any, kept: Regions, field: _Field | None, window: np.ndarray) -> Any:
+def _intervals(ax: Any, kept: Regions, field: Field | None, window: np.ndarray) -> Any:
     """One dimension: a line at each end of each region."""
     ends = sections.interval_ends(kept)
     across = ax.get_xaxis_transform()
     ax.vlines(ends[np.isfinite(ends)], 0, 1, transform=across, colors="0.6", linewidths=0.5)
     if field is not None:
         points = np.linspace(window[0], window[1], 4 * _PIXELS + 1)[1::2]
-        values, name = field.at(points, kept)
+        values, name = field.at(points)
         ax.plot(points[:, 0], values)
         ax.set_ylabel(name)
     ax.set(xlim=window[:, 0], xlabel=f"{_letter(kept)}[0]")

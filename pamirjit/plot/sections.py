@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pamirjit.domains import Box, Iterated, KuhnTiling, Regions, Simplex
+from pamirjit.domains import Ball, Box, KuhnTiling, Mapped, Regions, Simplex
 from pamirjit.domains.box import between
 from pamirjit.domains.regions import collapsed
 
@@ -18,6 +18,8 @@ _PARALLEL = 1e-9
 _NUDGE = 1e-9
 # Points along each side of the grid on which tiles are sought.
 _TILE_SEARCH = 128
+# Points along an arc of a disc's region, which may be a whole circle.
+_ARC_POINTS = 96
 
 
 class Plane(NamedTuple):
@@ -42,7 +44,7 @@ class Plane(NamedTuple):
 def cell_corners(kept: Regions) -> np.ndarray | None:
     """The vertices of the simplices that hold the regions; None for the regions of a box."""
     domain = kept.domain
-    if isinstance(domain, Box | Iterated):
+    if isinstance(domain, Box | Mapped):
         return None
     if isinstance(domain, KuhnTiling):
         return _placed(kept, Simplex.kuhn(domain.dim).corners)
@@ -61,6 +63,15 @@ def edges(kept: Regions, plane: Plane) -> np.ndarray:
     assert kept.boxes is not None
     faces = _collapsed_faces(_barycentric(cells)[kept.cells], kept.boxes)
     return _polygon_edges(_restricted(faces, plane))
+
+
+def arcs(kept: Regions, plane: Plane) -> np.ndarray:
+    """The edges of a disc's regions, which are sectors of rings: [edge, point, axis]."""
+    disc, square = kept.domain, Plane([0, 1], np.zeros(2), Box.unit(2).bounds)
+    assert isinstance(disc, Ball) and kept.boxes is not None
+    u = np.linspace(*_box_edges(kept.boxes, square).swapaxes(0, 1), _ARC_POINTS, axis=1)
+    z = disc.radius * u[..., 0] * np.exp(2j * np.pi * u[..., 1])
+    return (disc.centre + np.stack([z.real, z.imag], axis=-1))[..., plane.axes]
 
 
 def interval_ends(kept: Regions) -> np.ndarray:

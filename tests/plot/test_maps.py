@@ -84,6 +84,45 @@ def test_an_iterated_domain_is_drawn_in_fractions(ax):
     assert ax.images[0].get_array().mean() == pytest.approx(0.5)
 
 
+def contours(ax):
+    return [lines.get_paths()[0].vertices for lines in ax.collections[1:]]
+
+
+def test_surfaces_are_drawn_with_the_regions(ax):
+    def f(x):
+        return max(x[0] + x[1] + x[2] - 1.2, 0.0) + np.tanh(x[0] - x[1])
+
+    kept = split(pj.Box.unit(3))
+    [line] = contours(pj.plot.regions(kept, f, at=[0, 0, 0.4], ax=ax))
+    np.testing.assert_allclose(line.sum(axis=1), 0.8)
+    ax.clear()
+    [line] = contours(pj.plot.regions(kept, surfaces=lambda x: x[1] - 0.3, ax=ax))
+    np.testing.assert_allclose(line[:, 1], 0.3)
+    ax.clear()
+    assert not contours(pj.plot.regions(kept, f, surfaces=(), ax=ax))
+
+
+def cap(x):
+    assert (x[0] - 1) ** 2 + x[1] ** 2 <= 4
+    return x[0]
+
+
+@pytest.mark.parametrize(
+    "disc",
+    [
+        pj.Ball([1, 0], 2),
+        pj.Implicit(pj.Box([-1, -2], [3, 2]), lambda x: (x[0] - 1) ** 2 + x[1] ** 2 - 4),
+    ],
+)
+def test_a_disc_is_drawn_as_it_is(ax, disc):
+    pj.plot.regions(split(disc), cap, ax=ax)
+    image = ax.images[0].get_array()
+    assert (1 - image.mask.mean(), image.mean()) == pytest.approx((math.pi / 4, 1), abs=1e-3)
+    rim = np.concatenate(contours(ax) or ax.collections[0].get_segments())
+    assert np.hypot(rim[:, 0] - 1, rim[:, 1]).max() == pytest.approx(2, abs=1e-4)
+    assert (ax.get_xlabel(), ax.get_xlim()) == ("x[0]", (-1, 3))
+
+
 @pytest.mark.parametrize("domain", [pj.Box(0, 2), pj.Simplex([[0], [2]])])
 def test_one_dimension_marks_the_ends_of_the_intervals(ax, domain):
     pj.plot.regions(split(domain, 3), peak, ax=ax)
