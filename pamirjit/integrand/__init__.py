@@ -3,7 +3,6 @@
 from pamirjit.integrand.arguments import FloatRows, as_args, as_rows
 from pamirjit.integrand.interpreted import InterpretedWarning
 from pamirjit.integrand.kernel import Integrand, Surfaces, Switch
-from pamirjit.integrand.limits import iterated_point, iterated_unit
 from pamirjit.integrand.mapped import checked_surfaces, prepare_on, to_box, to_domain
 from pamirjit.integrand.preparation import prepare
 
@@ -16,8 +15,6 @@ __all__ = [
     "as_args",
     "as_rows",
     "checked_surfaces",
-    "iterated_point",
-    "iterated_unit",
     "prepare",
     "prepare_on",
     "to_box",

@@ -25,6 +25,10 @@ VALUE_KINDS = "a float, a complex number, or a tuple or array of them"
 RETURNED_NONE = f"the integrand returned None (is a `return` missing?); expected {VALUE_KINDS}"
 CHANGED_SHAPE = "the integrand's value must have the same shape at every point and for all args"
 ADDS_COMPARISONS = "it adds two comparisons, which is `or` for NumPy's bool"
+INVERTS_COMPARISON = (
+    "it applies ~ to a comparison, which is `not` for NumPy's bool but gives -1 or -2 for "
+    "Python's; write `not`"
+)
 INTEGER_OVERFLOW = (
     "an integer in the compiled integrand is not finite, is too large or has a negative "
     "exponent; compute it as a float instead (1.0 * n, 2.0**n, np.floor(t))"

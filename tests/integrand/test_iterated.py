@@ -10,7 +10,8 @@ from numba import njit
 from scipy import special
 
 import pamirjit as pj
-from pamirjit.integrand import InterpretedWarning, iterated_point, iterated_unit, prepare_on
+from pamirjit.integrand import InterpretedWarning, prepare_on
+from pamirjit.integrand.limits import iterated_point, iterated_unit
 from tests.integrand.harness import evaluate, prepared, sample
 
 INF = math.inf

@@ -47,7 +47,7 @@ class Chart:
 
     def surfaces(self, locator: Integrand, function: Integrand | None) -> list[Surfaces | None]:
         """The switching functions, of x, of the domain itself and of `function`."""
-        return [function and function.surfaces()]
+        return [] if function is None else [function.surfaces()]
 
     def blaming(self) -> AbstractContextManager[None]:
         """Encloses code that runs the domain's own functions, to explain their exceptions."""

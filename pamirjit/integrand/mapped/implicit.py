@@ -33,7 +33,7 @@ def _test(functions: Sequence[Given]) -> Callable[[Any, tuple[Any, ...]], Any]:
     values = tuple(map(_value, functions))
 
     def is_inside(x: np.ndarray, args: tuple[Any, ...]) -> Any:
-        inside = True
+        inside: Any = True
         for value in values:
             inside = inside and np.all(np.asarray(value(x, args)) <= 0.0)
         return inside
@@ -128,4 +128,4 @@ class ImplicitChart(Chart):
             if (found := read_surfaces(both, [f, *self.domain.g])) is not None:
                 return [found]
         own = locator.surfaces() or surfaces_of(locator.call, self._functions)
-        return [own, function and function.surfaces()]
+        return [own, *super().surfaces(locator, function)]

@@ -44,7 +44,7 @@ class Lifter:
         self._changing: set[Term] = set()  # The opaque terms that are made in loops.
         self.loops_hide_edges = False
         self._run(self._code.prologue.block)
-        memories = {}
+        memories: dict[ir.Block, Memory] = {}
         for block in blocks.order:
             if block is not trace.start:
                 self._enter(block, {each: memories[each] for each in blocks.entries(block)})

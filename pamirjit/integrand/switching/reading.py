@@ -28,7 +28,7 @@ _MAX_FUNCTIONS, _MAX_VERSIONS = 256, 16
 _WIDTHS = 8.0
 # Interval arithmetic does not round outwards, so a bound this near zero, relatively, may be zero.
 _SLACK = 1e-12
-_C_TYPES = {str(DOUBLE): ctypes.c_double, str(INT): ctypes.c_int64, str(POINTER): ctypes.c_int64}
+_C_TYPES: dict[Any, Any] = {DOUBLE: ctypes.c_double, INT: ctypes.c_int64, POINTER: ctypes.c_int64}
 
 _readings: dict[tuple[Any, ...], tuple["Reading", ...]] = {}
 
@@ -87,9 +87,9 @@ class Reading:
 
 
 def _contents(load: Term, address: Interval) -> Interval:
-    if address[0] != address[1] or str(load.type) not in _C_TYPES:
+    if address[0] != address[1] or load.type not in _C_TYPES:
         return ANYTHING
-    value = _C_TYPES[str(load.type)].from_address(int(address[0])).value
+    value = _C_TYPES[load.type].from_address(int(address[0])).value
     return (value, value) if value == value else ANYTHING
 
 

@@ -56,6 +56,8 @@ class Term:
             or op in ("select", "fabs", "copysign", "opaque")
             or any(each.has_pieces for each in operands)
         )
+        self.low: float
+        self.high: float
         self.low, self.high = bounds(self, [(each.low, each.high) for each in operands])
         self.residues: tuple[int, ...] = tuple(self._residue(point) % _PRIME for point in _POINTS)
         # For an opaque term: gives the terms from which it may have been computed.
