@@ -1,4 +1,4 @@
-"""The map from the open unit cube to a domain with variable limits.
+"""The map from the unit cube, or the box of an `Unscaled`, to a domain with variable limits.
 
 It is written as an ordinary integrand, so it is compiled, or interpreted, like any other.
 """
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pamirjit.domains.unscaled import Placing, Span
 from pamirjit.integrand.adapter import Adapter
 from pamirjit.integrand.arguments import as_args, in_double
 from pamirjit.integrand.hints import blaming_limits
@@ -48,9 +49,20 @@ def _stretched(u: float, lo: float, hi: float) -> tuple[float, float]:
     return (lo * (1.0 - upper) + hi * upper) + (u - upper) * width, width
 
 
-def inside(u: float, lo: float, hi: float, spacing: float = _DOUBLE_SPACING) -> tuple[float, float]:
-    """`_stretched`, with x strictly between the limits; dx/du is 0 if no number lies there."""
-    x, slope = _stretched(u, lo, hi)
+def _tail(t: float, start: float, infinity: float) -> tuple[float, float]:
+    """x(t) and dx/dt, where x runs from `start` to `infinity` as t does from 0."""
+    if math.isinf(start):
+        sign = math.copysign(1.0, infinity)
+        return sign * (t - 1.0 / t), sign * (1.0 + 1.0 / (t * t))
+    scale = _tail_scale(start, infinity)
+    return start + scale * t, scale
+
+
+def inside(
+    u: float, lo: float, hi: float, spacing: float = _DOUBLE_SPACING, way: Any = _stretched
+) -> tuple[float, float]:
+    """x(u) strictly between the limits, and dx/du, which is 0 if no number lies there."""
+    x, slope = way(u, lo, hi)
     low, high = min(lo, hi), max(lo, hi)
     if x <= low:
         x = low + max(abs(low) * spacing, _SMALLEST)
@@ -94,12 +106,33 @@ def _start(u: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
     return np.ones(len(u) + 1)
 
 
-def _next_axis(earlier: Any, axis: int, lo: Any, hi: Any, spacing: float) -> Any:
+def _reading(pair: Any) -> tuple[Any, Any, float, Placing | None]:
+    """The limits in the order that the coordinate runs, where it starts, and its placing."""
+    if type(pair) is not Span:
+        return pair[0], pair[1], 0.0, None
+    return pair[pair.mirrored], pair[not pair.mirrored], pair.range[0], pair.placing
+
+
+def _next_axis(earlier: Any, axis: int, pair: Any, given: tuple[Any, ...], spacing: float) -> Any:
+    first, last, start, placing = _reading(pair)
+    if placing is Placing.OWN:
+
+        def keep(u: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
+            y = earlier(u, args)
+            y[axis] = u[axis]
+            return y
+
+        return keep
+    lo, hi = _bound(first, given), _bound(last, given)
+    way = _tail if placing is Placing.TAIL else _stretched
+    sign = -1.0 if placing and pair.mirrored else 1.0
+
     def place(u: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
         y = earlier(u, args)
         if abs(y[-1]) > 0.0:
-            y[axis], slope = inside(u[axis], lo(y[:axis], args), hi(y[:axis], args), spacing)
-            y[-1] *= slope
+            outer = y[:axis]
+            y[axis], slope = inside(u[axis] - start, lo(outer, args), hi(outer, args), spacing, way)
+            y[-1] *= sign * slope
         return y
 
     return place
@@ -109,8 +142,8 @@ def locator(limits: Limits, args: tuple[Any, ...], extended: bool = False) -> An
     """A function of (u, *args) that gives the coordinates of x and, after them, the Jacobian."""
     place = _start
     spacing = _EXTENDED_SPACING if extended else _DOUBLE_SPACING
-    for axis, (lo, hi) in enumerate(limits):
-        place = _next_axis(place, axis, _bound(lo, args), _bound(hi, args), spacing)
+    for axis, pair in enumerate(limits):
+        place = _next_axis(place, axis, pair, args, spacing)
 
     def locate(u: np.ndarray, *args: Any) -> np.ndarray:
         return place(u, args)
@@ -130,16 +163,28 @@ def located(limits: Limits, u: Any, args: Any) -> np.ndarray:
 
 
 def iterated_point(limits: Limits, u: Any, args: Any = ()) -> np.ndarray:
-    """The point of the domain for a point u of the unit cube."""
+    """The point of the domain for a point u of its box."""
     return located(limits, u, args)[:-1]
 
 
 def iterated_unit(limits: Limits, x: Any, args: Any = ()) -> np.ndarray:
-    """The inverse of `iterated_point`. A point beyond the limits falls outside the unit cube."""
+    """The inverse of `iterated_point`. A point beyond the limits falls outside the box."""
     x, args = np.array(x, dtype=float), in_double(as_args(args))
+    u = x.copy()
     with np.errstate(all="ignore"), blaming_limits():
-        ends = [[_bound(end, args)(x[:d], args) for end in pair] for d, pair in enumerate(limits)]
-        return np.array([_shrunk(t, lo, hi) for t, (lo, hi) in zip(x, ends, strict=True)])
+        for axis, pair in enumerate(limits):
+            *ends, start, placing = _reading(pair)
+            if placing is not Placing.OWN:
+                lo, hi = (_bound(end, args)(x[:axis], args) for end in ends)
+                way = _along_tail if placing is Placing.TAIL else _shrunk
+                u[axis] = start + way(x[axis], lo, hi)
+    return u
+
+
+def _along_tail(x: float, start: float, infinity: float) -> float:
+    if math.isinf(start):
+        return math.exp(math.asinh(0.5 * x * math.copysign(1.0, infinity)))
+    return (x - start) / _tail_scale(start, infinity)
 
 
 def _shrunk(x: float, lo: float, hi: float) -> float:
