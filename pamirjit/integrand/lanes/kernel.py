@@ -24,7 +24,7 @@ from pamirjit.integrand.lanes.emit.machine import MachineCode, lane_count
 from pamirjit.integrand.lanes.emit.routines import choose_inlining
 from pamirjit.integrand.lanes.tracing.captures import Captures
 from pamirjit.integrand.lanes.tracing.evaluator import Frame
-from pamirjit.integrand.switching import read_surfaces
+from pamirjit.integrand.switching import read_surfaces, reading_beside, surfaces_at
 
 
 class LaneKernel:
@@ -100,6 +100,7 @@ class Lanes(Integrand):
     """A `LaneKernel` with a record for each row."""
 
     evaluator = "simd"
+    _surfaces: Surfaces | None = None
 
     def __init__(self, kernel: LaneKernel, call: Call, checked: list[Any]) -> None:
         self.call, self._kernel, self._arrays = call, kernel, checked
@@ -115,7 +116,14 @@ class Lanes(Integrand):
         return self._kernel.knots(self._arrays[row if len(self._arrays) > 1 else 0][1])
 
     def surfaces(self) -> Surfaces | None:
-        return read_surfaces(self.call, [self.call.f]) if self.may_switch else None
+        if self._surfaces is None and self.may_switch:
+            # Most often they can use these records, and then a further call costs nothing.
+            if (reading := reading_beside(self.call, self._kernel.check)) is None:
+                return read_surfaces(self.call, [self.call.f])
+            self.may_switch = self._kernel.may_switch = bool(reading.edges)
+            if reading.edges:
+                self._surfaces = surfaces_at(reading, self.call, self._records)
+        return self._surfaces
 
     def blank(self) -> Integrand | None:
         if self._kernel.knots is not None:

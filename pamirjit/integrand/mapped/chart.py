@@ -17,6 +17,8 @@ from pamirjit.integrand.switching import joined
 class Chart:
     """The map from a domain's box, with coordinates u, to the domain, with coordinates x."""
 
+    has_edges = False  # Whether the domain has switching functions of its own.
+
     def __init__(self, domain: Any) -> None:
         self.domain = domain
 
@@ -57,8 +59,6 @@ class Chart:
 class OnDomain(Composed):
     """An integrand over a mapped domain, as one over that domain's box."""
 
-    may_switch = True
-
     def __init__(
         self, call: Call, chart: Chart, surfaces: tuple[Any, ...] | None = None, log: bool = False
     ) -> None:
@@ -69,6 +69,7 @@ class OnDomain(Composed):
         super().__init__(call, locator, bind(inner), weighting, constant, chart.blaming)
         self._chart, self._reads_f = chart, surfaces is None
         self._given = given_surfaces(inner, surfaces or ())
+        self.may_switch = chart.has_edges or bool(surfaces) or self.function.may_switch
 
     def knots(self, row: int) -> dict[int, np.ndarray]:
         return self._chart.knots(self.function.knots(row))

@@ -75,6 +75,7 @@ def _restricted(f: Any, functions: Sequence[Given]) -> Callable[..., Any]:
 
 
 class ImplicitChart(Chart):
+    has_edges = True
     _functions: list[Given]
 
     def locator(self, call: Call, log: bool) -> tuple[Integrand, float]:

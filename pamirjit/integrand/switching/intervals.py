@@ -1,7 +1,8 @@
 """Interval arithmetic on terms. It does not round outwards, and it leaves out NaN."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 Interval = tuple[float, float]
@@ -42,6 +43,11 @@ def _size(a: Interval) -> Interval:
 def _product(a: Interval, b: Interval) -> Interval:
     corners = [p * q if p and q else 0 for p in a for q in b]
     return min(corners), max(corners)
+
+
+def _square(a: Interval, _: Interval) -> Interval:
+    low, high = _size(a)
+    return low * low, high * high
 
 
 def _quotient(a: Interval, b: Interval) -> Interval:
@@ -98,23 +104,27 @@ _RULES: dict[str, Callable[..., Interval]] = {
 }
 
 
-def bounds(term: Any, operands: Sequence[Interval]) -> Interval:
-    """The range of a term's values, from those of its operands."""
-    op, made_of = term.op, term.operands
+def rule_for(term: Any) -> Callable[..., Interval]:
+    """What gives the range of a term's values from those of its operands."""
+    op, operands = term.op, term.operands
     if op == "const":
-        low = high = term.detail
-    elif op == "compare":
-        low, high = _compared(term.detail, *operands)
-    elif op == "fmul" and made_of[0] is made_of[1]:
-        low, high = _product(_size(operands[0]), _size(operands[0]))
-    elif op == "select" and is_extreme(term):
-        takes_less = (made_of[0].detail[0] == "<") == (made_of[0].operands[0] is made_of[1])
-        low, high = map(min if takes_less else max, *operands[1:])
-    elif op in _RISING:
-        low, high = map(_RISING[op], operands[0])
-    else:
-        low, high = _RULES[op](*operands) if op in _RULES else ANYTHING
-    return (low, high) if low <= high else ANYTHING
+        return partial(tuple, (term.detail, term.detail))
+    if op == "compare":
+        return partial(_compared, term.detail)
+    if op == "fmul" and operands[0] is operands[1]:
+        return _square
+    if op == "select" and is_extreme(term):
+        takes_less = (operands[0].detail[0] == "<") == (operands[0].operands[0] is operands[1])
+        extreme = min if takes_less else max
+        return lambda condition, a, b: (extreme(a[0], b[0]), extreme(a[1], b[1]))
+    if rising := _RISING.get(op):
+        return lambda a: (rising(a[0]), rising(a[1]))
+    return _RULES.get(op, lambda *operands: ANYTHING)
+
+
+def checked(interval: Interval) -> Interval:
+    """An end may be NaN, as inf - inf is."""
+    return interval if interval[0] <= interval[1] else ANYTHING
 
 
 def is_extreme(select: Any) -> bool:

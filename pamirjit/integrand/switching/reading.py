@@ -1,34 +1,27 @@
 """From a function and its rows of arguments to its `Surfaces`."""
 
-import ctypes
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
 from pamirjit.integrand.arguments import FloatRows
-from pamirjit.integrand.captured.guards import Trail
+from pamirjit.integrand.captured.guards import Check, Trail
 from pamirjit.integrand.kernel import Call, Integrand, Surfaces, Switch
-from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, POINTER
 from pamirjit.integrand.lanes.emit.machine import MachineCode
 from pamirjit.integrand.switching.edges import Edge, edges_of
 from pamirjit.integrand.switching.emission import compiled
-from pamirjit.integrand.switching.intervals import ANYTHING, Interval, bounds
 from pamirjit.integrand.switching.lifting import Lifter
+from pamirjit.integrand.switching.screening import Screen
 from pamirjit.integrand.switching.stacking import Part, Stacked
-from pamirjit.integrand.switching.terms import Term, in_order
 from pamirjit.integrand.switching.tracing import Trace
 
 # No rule follows surfaces in more dimensions than this.
 _MAX_DIM = 12
 # Readings are kept for this many functions, each with this many sets of types and short lengths.
 _MAX_FUNCTIONS, _MAX_VERSIONS = 256, 16
-# A ridge has faded beyond this many widths, and is mild in a box that spans no more than that.
-_WIDTHS = 8.0
-# Interval arithmetic does not round outwards, so a bound this near zero, relatively, may be zero.
-_SLACK = 1e-12
-_C_TYPES: dict[Any, Any] = {DOUBLE: ctypes.c_double, INT: ctypes.c_int64, POINTER: ctypes.c_int64}
 
 _readings: dict[tuple[Any, ...], tuple["Reading", ...]] = {}
 
@@ -38,6 +31,7 @@ class Reading:
 
     def __init__(self, call: Call) -> None:
         self.edges: list[Edge] = []
+        self._dim = call.dim
         self._machine_code: MachineCode | None = None
         self.float_words: list[Any] | None = None
         for unrolled in (False, True):
@@ -56,13 +50,16 @@ class Reading:
         """Returns whether unrolling the loops would show no more."""
         lifter = Lifter(trace)
         self.edges = edges_of(lifter.marks())
-        self.terms = list(in_order(edge.g for edge in self.edges))
         captures = vars(trace).pop("captures")  # It holds the user's objects.
         words = [captures.word_of(item) for item in trail.args.items()]
         self.float_words = words if captures.takes_floats else None
         self.check, self.record_size = captures.check(), captures.record_size
         self._trace = trace if self.edges else None
         return not (lifter.loops_hide_edges or any(edge.g.is_opaque for edge in self.edges))
+
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.edges, self._dim)
 
     def machine_code(self) -> MachineCode:
         with global_compiler_lock:
@@ -71,35 +68,6 @@ class Reading:
                 functions = [edge.g for edge in self.edges]
                 self._machine_code = compiled(self._trace, functions, self.record_size)
             return self._machine_code
-
-    def within(self, record: int, box: Sequence[Interval]) -> list[bool]:
-        """For the record at this address, whether each edge may matter in the box."""
-        ranges: dict[Term, Interval] = {}
-        for term in self.terms:
-            operands = [ranges[each] for each in term.operands]
-            if term.op == "load":
-                ranges[term] = _contents(term, operands[0])
-            elif term.op in ("x", "record"):
-                ranges[term] = box[term.detail] if term.op == "x" else (record, record)
-            else:
-                ranges[term] = bounds(term, operands)
-        return [_may_matter(edge.kind, *ranges[edge.g]) for edge in self.edges]
-
-
-def _contents(load: Term, address: Interval) -> Interval:
-    if address[0] != address[1] or load.type not in _C_TYPES:
-        return ANYTHING
-    value = _C_TYPES[load.type].from_address(int(address[0])).value
-    return (value, value) if value == value else ANYTHING
-
-
-def _may_matter(kind: Switch, low: float, high: float) -> bool:
-    if kind is Switch.RIDGE:
-        # A Lorentzian's flank is steep wherever the distance from the ridge changes manyfold.
-        distance = max(low, -high, 1.0)
-        return not max(-low, high) <= _WIDTHS * distance
-    slack = _SLACK * (high - low)
-    return not (low > slack or high < -slack)
 
 
 class _Group(NamedTuple):
@@ -126,6 +94,7 @@ class _Read(Surfaces):
     """Rows with different readings share the components, and any that a row lacks are NaN."""
 
     def __init__(self, call: Call, groups: list[_Group]) -> None:
+        call = Call(None, [()] * len(call.rows), call.dim, None, False, False, True)
         lists = [group.reading.edges for group in groups]
         slots = [[own[i] for own in lists if i < len(own)] for i in range(max(map(len, lists)))]
         kinds = [{edge.kind for edge in slot} for slot in slots]
@@ -152,7 +121,7 @@ class _Read(Surfaces):
         found = []
         for reading, rows, records, _ in self._groups:
             if row in rows:
-                found = reading.within(records[rows.index(row)].ctypes.data, box)
+                found = reading.screen(records[rows.index(row)].ctypes.data, box)
         return found + [False] * (self.count - len(found))
 
 
@@ -160,7 +129,7 @@ def read_surfaces(call: Call, functions: Sequence[Any]) -> Surfaces | None:
     """The switching functions of `call.f`, which is made from these functions of the user's."""
     if call.dim > _MAX_DIM or call.vectorized:
         return None
-    key = call.dim, *(getattr(getattr(f, "func", f), "__code__", type(f)) for f in functions)
+    key = _key(call, functions)
     reading, checked = _reading_for(key, call, call.rows[0])
     if not reading.edges and len(call.rows) == 1:
         return None
@@ -170,7 +139,25 @@ def read_surfaces(call: Call, functions: Sequence[Any]) -> Surfaces | None:
         groups = [_Group(reading, range(len(records)), records, checked)] if reading.edges else []
     else:
         groups = _grouped(key, call)
-    return _Read(call._replace(extended=False), groups) if groups else None
+    return _Read(call, groups) if groups else None
+
+
+def reading_beside(call: Call, check: Check) -> Reading | None:
+    """The reading of f, if it holds whenever this check passes, and takes the same record."""
+    if call.dim > _MAX_DIM:
+        return None
+    reading, _ = _reading_for(_key(call, [call.f]), call, call.rows[0])
+    return reading if reading.check.__code__ == check.__code__ else None
+
+
+def surfaces_at(reading: Reading, call: Call, records: Any) -> Surfaces:
+    """For the call's rows, whose records are in this buffer, and may change there."""
+    table = np.frombuffer(records).reshape(len(call.rows), -1)
+    return _Read(call, [_Group(reading, range(len(table)), table, None)])
+
+
+def _key(call: Call, functions: Sequence[Any]) -> tuple[Any, ...]:
+    return call.dim, *(getattr(getattr(f, "func", f), "__code__", type(f)) for f in functions)
 
 
 def _grouped(key: tuple[Any, ...], call: Call) -> list[_Group]:

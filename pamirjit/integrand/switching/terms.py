@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 
 from pamirjit.integrand.lanes.emit.code import BIT, DOUBLE
-from pamirjit.integrand.switching.intervals import bounds
+from pamirjit.integrand.switching.intervals import checked, rule_for
 
 STAIRS = ("floor", "ceil", "trunc", "rint")
 
@@ -58,19 +58,20 @@ class Term:
         )
         self.low: float
         self.high: float
-        self.low, self.high = bounds(self, [(each.low, each.high) for each in operands])
-        self.residues: tuple[int, ...] = tuple(self._residue(point) % _PRIME for point in _POINTS)
+        self.low, self.high = checked(rule_for(self)(*[(t.low, t.high) for t in operands]))
+        self.residues: tuple[int, ...] = tuple([residue % _PRIME for residue in self._residues()])
         # For an opaque term: gives the terms from which it may have been computed.
         self.inputs: Callable[[], Iterable[Term]] = tuple
 
-    def _residue(self, point: int) -> int:
+    def _residues(self) -> Iterable[int]:
         if self.op == "const" and math.isfinite(self.detail):
-            return _FIELD["fdiv"](*self.detail.as_integer_ratio())
-        values = [each.residues[point] for each in self.operands]
+            return [_FIELD["fdiv"](*self.detail.as_integer_ratio())] * len(_POINTS)
+        values = [each.residues for each in self.operands]
         if self.op in _FIELD:
-            return _FIELD[self.op](*values)
+            return map(_FIELD[self.op], *values)
         name = zlib.crc32(f"{self.op} {getattr(self.detail, 'name', self.detail)}".encode())
-        return hash((name, *values, point if self.axes and not values else 0))
+        values = values or [tuple(_POINTS) if self.axes else (0,) * len(_POINTS)]
+        return [hash((name, *each)) for each in zip(*values, strict=True)]
 
     @property
     def is_constant(self) -> bool:

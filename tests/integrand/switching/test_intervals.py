@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pamirjit.integrand.lanes.emit.code import DOUBLE
-from pamirjit.integrand.switching.intervals import bounds
+from pamirjit.integrand.switching.intervals import checked, rule_for
 from pamirjit.integrand.switching.terms import Terms
 
 UNARY = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "cosh", "fabs")}
@@ -18,7 +18,8 @@ TRIPLES = st.lists(st.floats(-20, 20) | st.sampled_from([0.0, 2.0]), min_size=3,
 def test_a_value_lies_within_the_bounds(name, a, b):
     terms, count = Terms(), FUNCTIONS[name].nin
     x, y = (terms.leaf("x", DOUBLE, axis, [axis]) for axis in range(2))
-    low, high = bounds(x.apply(name, *[y][: count - 1]), [tuple(a[::2]), tuple(b[::2])][:count])
+    rule = rule_for(x.apply(name, *[y][: count - 1]))
+    low, high = checked(rule(*[tuple(a[::2]), tuple(b[::2])][:count]))
     with np.errstate(all="ignore"):
         value = FUNCTIONS[name](*[a[1], b[1]][:count])
     if math.isfinite(value):
