@@ -15,6 +15,11 @@ class Mapped(Shape):
     moves_points = True
     """False if a point has the same coordinates in `box` as in the domain."""
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the map resolves a coordinate of `box` only to 1e-16, however small that is."""
+        return self.moves_points
+
     @cached_property
     def box(self) -> Box:
         """The box that is subdivided."""

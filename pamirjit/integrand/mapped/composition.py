@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from llvmlite import ir
 
-from pamirjit.integrand.kernel import PADDING, WORD, Call, Integrand
+from pamirjit.integrand.kernel import PADDING, WORD, Call, Integrand, slowest
 from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, POINTER
 from pamirjit.integrand.lanes.emit.machine import MachineCode
 from pamirjit.integrand.lanes.numeric.loops import fold
@@ -73,8 +73,8 @@ class Composed(Integrand):
         self.call, self.locator, self.function, self.blaming = call, locator, function, blaming
         self.shape, self.is_complex = function.shape, function.is_complex
         self.evaluator = function.evaluator
-        if not locator.compiled and locator.evaluator == "python":
-            self.evaluator = "python"
+        if not locator.compiled:
+            self.evaluator = slowest([function, locator])
         self.compiled = function.compiled and locator.compiled
         kernels = [w for k in (locator, function) for w in (k.address, k.args_address, row_step(k))]
         self._stages = array("q", [*kernels, call.dim, self.components])
