@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import subprocess
 import sys
 import threading
 from types import SimpleNamespace
@@ -86,3 +87,44 @@ def test_windows_has_one_clock_for_python_and_for_kernels():
 
 def test_windows_reports_its_memory():
     assert WINDOWS.physical_memory() == 2**34
+
+
+WITHOUT_POSIX = """
+import ctypes, os, sys, time, types
+import numba, numpy, subprocess
+from pamirjit.native import platform
+
+class Kernel32:
+    def QueryPerformanceCounter(self, out): out[0] = time.monotonic_ns()
+    def QueryPerformanceFrequency(self, out): out[0] = 10**9
+    def GlobalMemoryStatusEx(self, status): status[1] = 2**32
+
+msvcrt = types.SimpleNamespace(locking=lambda *_: None, LK_LOCK=1, LK_UNLCK=0)
+windows = platform.Windows(msvcrt, Kernel32())
+windows.emit_clock = platform.system.emit_clock
+platform.system, sys.modules["fcntl"] = windows, None
+import concurrent.futures.thread, logging, random
+for name in ("register_at_fork", "sysconf", "sched_yield", "sched_getaffinity", "fork"):
+    vars(os).pop(name, None)
+del time.clock_gettime
+
+def refusing_open_files(action):
+    def act(path, *others):
+        held = {os.path.realpath(f"/proc/self/fd/{fd}") for fd in os.listdir("/proc/self/fd")}
+        if held & {os.path.realpath(each) for each in (path, *others)}:
+            raise PermissionError(path)
+        action(path, *others)
+    return act
+os.replace = refusing_open_files(os.replace)
+
+import pamirjit as pj
+for _ in range(2):
+    result = pj.integrate(lambda x: x[0] * x[1], pj.Box.unit(2), workers=2, checkpoint=sys.argv[1])
+print(round(result.estimate, 12), os.path.exists(sys.argv[1]))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the mock of Windows reads /proc")
+def test_a_run_needs_nothing_that_windows_lacks(tmp_path):
+    command = [sys.executable, "-c", WITHOUT_POSIX, tmp_path / "run.ckpt"]
+    assert subprocess.check_output(command, text=True) == "0.25 True\n"
