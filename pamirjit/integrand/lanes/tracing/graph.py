@@ -1,5 +1,6 @@
 """A function's basic blocks, from Numba's front end, and the order in which to visit them."""
 
+import dis
 from collections import Counter
 from functools import lru_cache
 from types import CellType, CodeType, FunctionType
@@ -25,7 +26,9 @@ class Graph:
             raise Unsupported("it assigns to a variable of an outer function")
         namespace = dict.fromkeys(outer_names(code), UNRESOLVED)
         cells = tuple(CellType(UNRESOLVED) for _ in code.co_freevars)
-        self.blocks = run_frontend(FunctionType(code, namespace, closure=cells)).blocks
+        self.blocks = run_frontend(
+            FunctionType(_plain_calls(code), namespace, closure=cells)
+        ).blocks
         flow = analysis.compute_cfg_from_blocks(self.blocks)
         uses = analysis.compute_use_defs(self.blocks)
         self.live = analysis.compute_live_map(flow, self.blocks, uses.usemap, uses.defmap)
@@ -69,6 +72,23 @@ class Graph:
                 between.add(label)
                 frontier = frontier.union(self.successors(label)) - between
         return (frozenset(between), frontier.pop()) if len(frontier) == 1 else None
+
+
+def _plain_calls(code: CodeType) -> CodeType:
+    """The code, with `all`, `any` and `tuple` of a generator always called as functions.
+
+    From 3.14 on, Python tests whether the name is the built-in, and then runs a loop in its place.
+    """
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    data, names = bytearray(code.co_code), [step.opname for step in steps]
+    for i, first in enumerate(steps):
+        if names[i : i + 4] == ["COPY", "LOAD_COMMON_CONSTANT", "IS_OP", "POP_JUMP_IF_FALSE"]:
+            # The jump, with any extension, moves into the word of cache after it.
+            test, end = steps[i + 2].offset + 2, steps[i + 3].offset + 2
+            jump = data[test:end]
+            jump[-2] = dis.opmap["JUMP_FORWARD"]
+            data[first.offset : end + 2] = bytes([dis.opmap["NOP"], 0] * 4) + jump
+    return code.replace(co_code=bytes(data))
 
 
 def _variables(statement: Any) -> list[Any]:
