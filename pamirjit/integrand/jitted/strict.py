@@ -17,7 +17,7 @@ from numba.core.errors import UnsupportedError
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
-from pamirjit.integrand.kernel import ADDS_COMPARISONS, INTEGER_OVERFLOW
+from pamirjit.integrand.kernel import ADDS_COMPARISONS, INTEGER_OVERFLOW, INVERTS_COMPARISON
 
 _CHECKED = (operator.add, operator.sub, operator.mul, operator.pow, operator.lshift)
 _WHOLE = (types.Integer, types.Boolean)
@@ -63,6 +63,9 @@ class _CheckedLower(Lower):
         is_read = expression.op in ("getitem", "static_getitem")
         if is_read and isinstance(self.typeof(expression.value.name), types.NumpyFlatType):
             raise UnsupportedError("Numba does not check an index into .flat")
+        is_inversion = expression.op == "unary" and expression.fn is operator.invert
+        if is_inversion and isinstance(self.typeof(expression.value.name), types.Boolean):
+            raise UnsupportedError(INVERTS_COMPARISON)
         return super().lower_expr(result_type, expression)
 
     def lower_binop(self, result_type: Any, expression: Any, operation: Any) -> Any:
