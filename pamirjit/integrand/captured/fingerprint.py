@@ -1,190 +1,200 @@
 """Digests of functions and their arguments that are the same in every process.
 
-They cover what decides a function's values: its code, constants, defaults, closure, the globals
-that it reads and the user's functions that it calls. They leave out names of files, line numbers,
-addresses and the order of sets. Installed packages count by name alone.
+They cover what decides a function's values: its code, parameters, defaults, closure, options of
+compilation, the globals that it reads and the functions that it calls. They leave out names of
+files, line numbers, addresses and the order of sets. Python's own library and the numerical ones
+count by name. A class of any other installed package counts by its file.
 """
 
-import dis
 import hashlib
-import inspect
 import sys
-import sysconfig
-import textwrap
-from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Set
+from contextlib import suppress
 from functools import partial
-from tokenize import TokenError
-from types import CodeType, FunctionType, MethodType, ModuleType
+from importlib import import_module
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba.core.registry import CPUDispatcher
-from numba.np.ufunc.dufunc import DUFunc
-from numba.typed import List
 
-from pamirjit.integrand.captured.frozen import declared_signatures, frozen_code, is_current
-from pamirjit.integrand.captured.guards import Trail
-from pamirjit.integrand.captured.references import Attributes, is_library, outer_names
+from pamirjit.integrand.captured import bytecode, fingerprint_1, internals, state
+from pamirjit.integrand.captured.frozen import is_current
+from pamirjit.integrand.captured.guards import Seen, untracked
+from pamirjit.integrand.captured.references import Attributes, is_installed, is_known, is_library
+from pamirjit.integrand.captured.walker import Walker
 
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
-_INCIDENTAL = ("NOP", "EXTENDED_ARG", "PUSH_NULL", "COPY_FREE_VARS")
-_PICKLE_PROTOCOL = 4
+_PLAIN = frozenset({type(None), bool, int, float, complex, str, bytes})
+# What counts of the globals of an installed package. The rest may be caches that fill as it runs.
+_SETTLED = (*_PLAIN, np.generic, np.ndarray, tuple, FunctionType, CPUDispatcher, ModuleType, type)
 
 
 def digest(value: Any, version: int = 2) -> str:
     """`version` is the format of the checkpoint that is to be matched."""
-    return _Digester().digest(value, {}).hex()
+    return fingerprint_1.digest(value) if version == 1 else _digest(value, bytecode.by_steps)
 
 
 def source_digest(value: Any, version: int = 2) -> str:
     """A digest that holds across versions of Python, where the functions' source can be found."""
-    return _SourceDigester().digest(value, {}).hex()
+    return (
+        fingerprint_1.source_digest(value) if version == 1 else _digest(value, bytecode.by_source)
+    )
 
 
-class _Digester:
-    def __init__(self) -> None:
-        self._open: dict[int, int] = {}
+def _digest(value: Any, read: Callable[[CodeType], Any]) -> str:
+    digester = _Digester(read)
+    found = [digester.of(value)]
+    found += (describe() for describe in digester.waiting)
+    return hashlib.sha256(b"".join(found)).hexdigest()
 
-    def digest(self, value: Any, attributes: Attributes) -> bytes:
-        if isinstance(value, np.generic) and value.dtype in (float, complex, np.int64, bool):
-            value = value.item()
-        if value is None or type(value) in (bool, int, float, complex, str, bytes):
+
+class _Digester(Walker):
+    """Functions and classes are numbered as they are met, and each is described once, later."""
+
+    def __init__(self, read: Callable[[CodeType], Any]) -> None:
+        self._read = read
+        self._depths: dict[int, int] = {}
+        self._numbers: dict[int, int] = {}
+        self.waiting: list[Callable[[], bytes]] = []
+
+    def of(self, *values: Any) -> bytes:
+        return hashlib.sha256(b"".join(self.visit(untracked(v), {}) for v in values)).digest()
+
+    def visit(self, seen: Seen, use: Attributes) -> bytes:
+        value = seen.value
+        if type(value) in _PLAIN:
             text = hex(value) if type(value) is int else repr(value)
-            return hashlib.sha256(text.encode()).digest()
-        if id(value) in self._open:
-            return self.digest(f"the object at depth {self._open[id(value)]}", {})
-        self._open[id(value)] = len(self._open)
-        total = hashlib.sha256()
-        for part in self._parts(value, attributes):
-            total.update(part)
-        del self._open[id(value)]
-        return total.digest()
+            return hashlib.sha256(text.encode(errors="backslashreplace")).digest()
+        if isinstance(value, ModuleType):  # Each step into one uses up a step of `use`.
+            return super().visit(seen, use)
+        if id(value) in self._depths:
+            return self.of("the object at depth", self._depths[id(value)])
+        self._depths[id(value)] = len(self._depths)
+        found = super().visit(seen, use)
+        del self._depths[id(value)]
+        return found
 
-    def _of(self, *values: Any) -> Iterator[bytes]:
-        return (self.digest(value, {}) for value in values)
+    def _later(self, value: Any, describe: Callable[[Any], bytes]) -> bytes:
+        if id(value) not in self._numbers:
+            self._numbers[id(value)] = len(self.waiting)
+            self.waiting.append(partial(describe, value))
+        return self.of("definition", self._numbers[id(value)])
 
-    def _parts(self, value: Any, attributes: Attributes) -> Iterator[bytes]:
-        if isinstance(value, tuple | list | List):
-            yield from self._of("sequence", getattr(value, "_fields", None), *value)
-        elif isinstance(value, set | frozenset):
-            yield from (b"set", *sorted(self._of(*value)))
-        elif isinstance(value, Mapping):
-            yield from (b"mapping", *sorted(self._of(*value.items())))
-        elif isinstance(value, np.ndarray | np.generic):
-            data = value.ravel().tolist() if value.dtype.hasobject else None
-            yield from self._of(str(value.dtype), value.shape, data)
-            yield value.tobytes() if data is None else b""
-        elif isinstance(value, CodeType):
-            yield from self._code(value)
-        elif isinstance(value, CPUDispatcher):
-            yield from self._jitted(value)
-        elif isinstance(value, ModuleType):
-            yield from self._module(value, attributes)
-        elif isinstance(value, FunctionType | type) and _is_installed(value):
-            yield from self._of(value.__module__, value.__qualname__)
-            yield from self._of(*_cell_contents(value))
-        elif isinstance(value, FunctionType):
-            yield from self._function(value)
-        elif isinstance(value, type):
-            members = {k: v for k, v in vars(value).items() if _is_behaviour(k, v)}
-            yield from self._of(value.__bases__, members)
-        else:
-            yield from self._of(*_state(value))
+    def scalar(self, seen: Seen, use: Attributes) -> bytes:
+        value = seen.value
+        if type(value) in (np.float64, np.complex128):
+            return self.visit(untracked(value.item()), {})
+        if isinstance(value, np.generic):
+            return self.of("scalar", np.asarray(value))
+        return self.other(seen, use)
 
-    def _code(self, code: CodeType) -> Iterator[bytes]:
-        arguments = code.co_argcount, code.co_kwonlyargcount, code.co_flags & inspect.CO_VARARGS
-        yield from self._of(arguments)
-        yield from self._of(*_steps(code))
+    def array(self, seen: Seen, use: Attributes) -> bytes:
+        value = seen.value
+        plain = np.ndarray.view(value, np.ndarray)
+        own = () if type(value) in (np.ndarray, np.memmap) else state.of_instance(value)
+        return self.of(str(plain.dtype), plain.shape, state.of_items(plain), *own)
 
-    def _function(self, function: FunctionType) -> Iterator[bytes]:
-        yield from self._of(function.__code__, function.__defaults__, function.__kwdefaults__)
-        seen = Trail(function).f
-        for name, attributes in sorted(outer_names(function.__code__).items()):
-            try:
-                value = seen.variable(name).value
-            except (LookupError, ValueError):
-                value = "undefined"
-            yield self.digest(value, attributes)
+    def sequence(self, seen: Seen, use: Attributes) -> bytes:
+        value = seen.value
+        items = (tuple if isinstance(value, tuple) else list).__iter__(value)
+        if type(value) in (tuple, list):
+            return self.of(type(value).__name__, *items)
+        return self.of(*state.of_instance(value), *items)
 
-    def _jitted(self, function: CPUDispatcher) -> Iterator[bytes]:
-        if is_current(function):
-            yield from self._function(function.py_func)
-        else:
-            yield from self._of(*map(frozen_code, function.overloads.values()))
-        yield from self._of(*map(str, declared_signatures(function)))
+    def fixed(self, seen: Seen, use: Attributes) -> bytes:
+        value = seen.value
+        if isinstance(value, FunctionType):
+            return self._later(value, self._function)
+        if isinstance(value, ModuleType | type):
+            return self.of(getattr(value, "__module__", None), value.__name__)
+        return self.other(seen, use)
 
-    def _module(self, module: ModuleType, attributes: Attributes) -> Iterator[bytes]:
-        yield from self._of(module.__name__)
-        if not is_library(module) and module is not sys:
-            for name, used in sorted(attributes.items()):
-                yield self.digest(getattr(module, name, "undefined"), used)
+    def function(self, seen: Seen, use: Attributes) -> bytes:
+        return self._later(seen.value, self._function)
 
+    def jitted(self, seen: Seen, use: Attributes) -> bytes:
+        return self._later(seen.value, self._jitted)
 
-class _SourceDigester(_Digester):
-    def _code(self, code: CodeType) -> Iterator[bytes]:
+    def module(self, seen: Seen, use: Attributes) -> bytes:
+        module = seen.value
+        if is_known(module.__name__):
+            return self.of(module.__name__)
+        if not use and not is_installed(module.__name__):  # It is handed on, to be read anywhere.
+            return self._later(module, lambda _: self.of(state.behaviour(vars(module))))
+        found = {name: untracked(getattr(module, name, "undefined")) for name in sorted(use)}
+        return self.of(module.__name__, *(self.visit(each, use[n]) for n, each in found.items()))
+
+    def other(self, seen: Seen, use: Attributes) -> bytes:
+        value = seen.value
+        if isinstance(value, type):
+            return self._later(value, self._class)
+        if isinstance(value, CodeType):
+            return self.of(*self._read(value))
+        if isinstance(value, Set) and is_library(type(value)):
+            # Functions are numbered as they come, so they must come in a fixed order.
+            items = sorted(value, key=lambda item: getattr(item, "__qualname__", ""))
+            return self.of("set", *sorted(map(self.of, items)))
+        if isinstance(value, Mapping) and type(value).__module__ in ("builtins", "os"):
+            return self.of("mapping", *value.items())
+        return self.of(*state.of_object(value))
+
+    def variable(self, function: Seen, name: str, use: Attributes) -> bytes:
+        owner = function.value
         try:
-            return self._of(textwrap.dedent(inspect.getsource(code)))
-        except (OSError, SyntaxError, TokenError):
-            return super()._code(code)
+            seen = function.variable(name)
+        except (LookupError, ValueError):
+            return self.of("undefined")
+        is_global = name not in owner.__code__.co_freevars
+        if is_global and is_installed(_home(owner)) and not isinstance(seen.value, _SETTLED):
+            return self.of("unsettled")
+        is_whole = isinstance(seen.value, ModuleType) and name in bytecode.bare_names(
+            owner.__code__
+        )
+        return self.of(self.visit(seen, use), seen.value if is_whole else None)
+
+    def _function(self, function: FunctionType) -> bytes:
+        code, home = function.__code__, _home(function)
+        if is_known(home):
+            # A library's wrapper may hold the user's function or numbers.
+            given = function.__defaults__ if "<" in code.co_qualname else None
+            return self.of(home, code.co_qualname, given, *state.cell_contents(function))
+        variables = self.variables(untracked(function))
+        return self.of(
+            code,
+            (function.__defaults__, function.__kwdefaults__, state.behaviour(vars(function))),
+            sorted(variables.items()),
+            [self._imported(name, code) for name in bytecode.imports(code, function.__globals__)],
+            internals.implementations(function),
+        )
+
+    def _imported(self, name: str, code: CodeType) -> bytes | None:
+        if not is_known(name):
+            with suppress(ImportError):
+                module = import_module(name)
+                used: Attributes = {n: {} for n in bytecode.all_names(code) if hasattr(module, n)}
+                return self.visit(untracked(module), used)
+        return None
+
+    def _jitted(self, function: CPUDispatcher) -> bytes:
+        source: Any = function.py_func
+        with suppress(AttributeError):  # This Numba may not show them.
+            if not is_current(function):
+                source = [*map(internals.frozen_code, function.overloads.values())] or source
+            source = source, *map(str, internals.declared_signatures(function))
+        return self.of("jitted", source, state.jit_options(function))
+
+    def _class(self, cls: type) -> bytes:
+        # A class that a library makes for the user, such as a dataclass, may bear its name.
+        is_own = getattr(sys.modules.get(cls.__module__), cls.__name__, None) is cls
+        if is_own and is_known(cls.__module__):
+            return self.of(cls.__module__, cls.__qualname__)
+        if is_installed(cls.__module__):
+            source = state.file_digest(sys.modules[cls.__module__].__file__)
+            settings = {k: v for k, v in state.behaviour(vars(cls)).items() if type(v) in _PLAIN}
+            return self.of(cls.__qualname__, source, settings, cls.__bases__)
+        return self.of(cls.__bases__, state.behaviour(vars(cls)))
 
 
-def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
-    """The instructions, without what depends on the code's surroundings.
-
-    Python compiles `math.exp(t)` one way if the same file or notebook cell imports math, and
-    another way if not; and a docstring shifts the numbers of the constants.
-    """
-    steps = list(dis.get_instructions(code))
-    kept = [step.offset for step in steps if step.opname not in _INCIDENTAL]
-    for step in steps:
-        if step.opcode in dis.hasjrel:
-            yield step.opname, bisect_left(kept, step.argval)
-        elif step.opcode in dis.hasconst:
-            yield step.opname, code.co_consts[step.arg or 0]
-        elif step.opname not in _INCIDENTAL:
-            yield step.opname.replace("LOAD_METHOD", "LOAD_ATTR"), step.argval
-
-
-def _is_installed(value: Any) -> bool:
-    module = sys.modules.get(value.__module__)
-    if is_library(value) or value.__module__ in sys.builtin_module_names:
-        return True
-    path = getattr(module, "__file__", None) or ""
-    return value.__module__ != "__main__" and path.startswith(_INSTALLED)
-
-
-def _cell_contents(function: Any) -> list[Any]:
-    """A library's wrapper may hold the user's function or numbers."""
-    cells = getattr(function, "__closure__", None) or ()
-    return [cell.cell_contents for cell in cells if "empty" not in repr(cell)]
-
-
-def _is_behaviour(name: str, member: Any) -> bool:
-    return isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
-
-
-def _state(value: Any) -> tuple[Any, ...]:
-    """What an object of no special kind is made of."""
-    if isinstance(value, partial):
-        return value.func, value.args, value.keywords
-    if isinstance(value, MethodType):
-        return value.__func__, value.__self__
-    if isinstance(value, property):
-        return (value.fget,)
-    if hasattr(value, "__wrapped__"):
-        return type(value), value.__wrapped__
-    if hasattr(value, "_numba_type_") and hasattr(value._numba_type_, "struct"):
-        numba_type = value._numba_type_
-        return {key: getattr(value, key) for key in numba_type.struct}, numba_type.jit_methods
-    if isinstance(value, np.vectorize):
-        return (value.pyfunc,)
-    if isinstance(value, DUFunc):
-        return (value._dispatcher.py_func,)
-    try:
-        recipe = value.__reduce_ex__(_PICKLE_PROTOCOL)
-    except Exception:  # A lock, a file or a communicator has no state that bears on the values.
-        return type(value), getattr(value, "__dict__", None)
-    if isinstance(recipe, str):
-        return getattr(value, "__module__", None), recipe
-    return tuple(list(part) if isinstance(part, Iterator) else part for part in recipe)
+def _home(function: FunctionType) -> Any:
+    """The module in which a function was written. `functools.wraps` overwrites `__module__`."""
+    return function.__globals__.get("__name__")

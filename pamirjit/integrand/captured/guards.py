@@ -51,6 +51,17 @@ class Trail:
         return namespace["check"]
 
 
+class _Blank(Trail):
+    def follow(self, expression: str, value: Any) -> "Seen":
+        return Seen(value, "", self)
+
+    def constant(self, value: Any) -> str:
+        return ""
+
+    def require(self, condition: str) -> None:
+        pass
+
+
 class Seen(NamedTuple):
     """An object, and the variable that holds its counterpart in the check."""
 
@@ -104,3 +115,11 @@ class Seen(NamedTuple):
             return namespace.item(name)
         self.trail.require(f"{name!r} not in {namespace.name}")
         return self.attribute("__builtins__").item(name)
+
+
+_BLANK = _Blank(None)
+
+
+def untracked(value: Any) -> Seen:
+    """An object for a walk of which nothing is to be checked later."""
+    return Seen(value, "", _BLANK)

@@ -1,11 +1,13 @@
 """What a function's code refers to outside itself."""
 
 import dis
+import sys
+import sysconfig
 from functools import lru_cache
 from types import CodeType, ModuleType
 from typing import Any
 
-from numba.core.typing.templates import builtin_registry
+from pamirjit.integrand.captured.internals import implementations
 
 # The attributes read from an object, and those read from them in turn.
 Attributes = dict[str, "Attributes"]
@@ -14,7 +16,10 @@ Attributes = dict[str, "Attributes"]
 _LIBRARIES = frozenset(
     {"builtins", "cmath", "math", "mpmath", "numba", "numpy", "operator", "random", "scipy"}
 )
-_GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME")
+_INSTALLED = tuple({sysconfig.get_path(name) for name in ("purelib", "platlib")})
+_STANDARD = sys.base_prefix, sys.base_exec_prefix
+# Any other instruction with a name, a future Python's too, is taken to read a global.
+_NOT_GLOBAL_LOADS = ("STORE_", "DELETE_", "IMPORT_", "LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_")
 _ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 
 
@@ -24,14 +29,25 @@ def is_library(value: Any) -> bool:
     return isinstance(name, str) and name.partition(".")[0] in _LIBRARIES
 
 
+def is_known(name: Any) -> bool:
+    """Whether a module is part of Python, of a numerical library or of this package."""
+    if not isinstance(name, str):
+        return False
+    top = name.partition(".")[0]
+    path = getattr(sys.modules.get(top), "__file__", None) or _STANDARD[0]
+    is_standard = top in sys.stdlib_module_names and path.startswith(_STANDARD)
+    return is_standard or top in _LIBRARIES or top == "pamirjit"
+
+
+def is_installed(name: Any) -> bool:
+    """Whether a module is part of a package in this environment."""
+    path = getattr(sys.modules.get(name), "__file__", None) or ""
+    return name != "__main__" and path.startswith(_INSTALLED)
+
+
 def is_overloaded(function: Any) -> bool:
     """Whether Numba has been given an implementation to use in place of this function's body."""
-    return any(
-        "register_jitable" not in getattr(template, "_overload_func", template).__qualname__
-        for value, numba_type in builtin_registry.globals
-        if value is function
-        for template in getattr(numba_type, "templates", ())
-    )
+    return bool(implementations(function))
 
 
 @lru_cache(maxsize=1024)
@@ -55,9 +71,12 @@ def _collect(code: CodeType, names: frozenset[str], with_globals: bool, found: A
         operation, name = instruction.opname, instruction.argval
         if isinstance(name, tuple) and "LOAD_FAST" in operation:
             name = name[-1]  # From Python 3.13 one instruction can load two variables.
+        is_global = instruction.opcode in dis.hasname and not operation.startswith(
+            _NOT_GLOBAL_LOADS
+        )
         if operation in _ATTRIBUTE_LOADS and node is not None:
             node = node.setdefault(name, {})
-        elif (operation in _GLOBAL_LOADS and with_globals) or (
+        elif (is_global and with_globals) or (
             ("LOAD_FAST" in operation or operation == "LOAD_DEREF") and name in names
         ):
             node = found.setdefault(name, {})

@@ -12,35 +12,32 @@ from inspect import CO_VARKEYWORDS
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-import numpy as np
 from numba import njit
 from numba.core.registry import CPUDispatcher
 
 from pamirjit.integrand.arguments import for_numba
 from pamirjit.integrand.captured.frozen import (
-    contents,
     declared_signatures,
     is_current,
     pin_versions,
 )
 from pamirjit.integrand.captured.guards import Seen
+from pamirjit.integrand.captured.internals import is_numba_object
 from pamirjit.integrand.captured.references import (
     Attributes,
     assigns_nonlocal,
     catches_exceptions,
     is_library,
-    is_overloaded,
-    outer_names,
     own_attributes,
 )
-from pamirjit.integrand.jitted.strict import CheckedCompiler
+from pamirjit.integrand.captured.walker import Walker
 
 _OPTIONS = {"error_model": "numpy", "boundscheck": True, "no_cfunc_wrapper": True}
 # A named tuple stands in for an object, and would answer these in its own way.
 _TUPLE_METHODS = ("__bool__", "__len__", "__getitem__", "__iter__", "__contains__", "__add__")
 
 
-class Cloner:
+class Cloner(Walker):
     """Copies functions, and records on their trail all that the copies depend on."""
 
     def __init__(self) -> None:
@@ -57,57 +54,60 @@ class Cloner:
         positional = ["x", *(f"args[{i}]" for i in range(arity))]
         keywords: dict[str, str] = {}
         while f.pin_type() is partial:
-            positional[:0] = [refer(self.freeze(item, {})) for item in f.attribute("args").items()]
+            positional[:0] = [refer(self.visit(item, {})) for item in f.attribute("args").items()]
             for key, item in f.attribute("keywords").keywords().items():
-                keywords.setdefault(key, f"{key}={refer(self.freeze(item, {}))}")
+                keywords.setdefault(key, f"{key}={refer(self.visit(item, {}))}")
             f = f.attribute("func")
-        if isinstance(f.value.__call__, MethodType) and not _is_for_numba(f.value):
+        if isinstance(f.value.__call__, MethodType) and not is_numba_object(f.value):
             f = f.attribute("__call__")
         if isinstance(f.value, MethodType):
             if is_library(f.value):
                 raise TypeError(f"it is a method of {type(f.value.__self__).__name__}")
             owner, f = f.attribute("__self__"), f.attribute("__func__")
-            positional.insert(0, refer(self.freeze(owner, own_attributes(f.value.__code__))))
+            positional.insert(0, refer(self.visit(owner, own_attributes(f.value.__code__))))
         arguments = ", ".join([*positional, *keywords.values()])
-        return njit(eval(f"lambda x, args: {refer(self.freeze(f, {}))}({arguments})", namespace))
+        return njit(eval(f"lambda x, args: {refer(self.visit(f, {}))}({arguments})", namespace))
 
-    def freeze(self, seen: Seen, attributes: Attributes) -> Any:
-        """The stand-in for an object, of which the code reads these attributes."""
-        value = seen.value
-        seen.pin_type()
-        if isinstance(value, CPUDispatcher):
-            return self._jitted(seen)
-        if isinstance(value, FunctionType) and not (is_library(value) or is_overloaded(value)):
-            return self._plain(seen)
-        if isinstance(value, int | float | complex | str | np.generic | np.ndarray):
-            seen.pin_result(contents)
-            return for_numba(value) if isinstance(value, np.ndarray) else value
-        if isinstance(value, Fraction | Decimal):
-            return float(seen.pin_equal())
-        if isinstance(value, tuple | list):
-            items = [self.freeze(item, {}) for item in seen.items()]
-            return getattr(value, "_make", tuple)(items)
-        if not attributes or is_library(value) or _is_for_numba(value) or type(value) is dict:
+    def scalar(self, seen: Seen, use: Attributes) -> Any:
+        value = super().scalar(seen, use)
+        return float(value) if isinstance(value, Fraction | Decimal) else value
+
+    def array(self, seen: Seen, use: Attributes) -> Any:
+        return for_numba(super().array(seen, use))
+
+    def sequence(self, seen: Seen, use: Attributes) -> Any:
+        return getattr(seen.value, "_make", tuple)(super().sequence(seen, use))
+
+    def module(self, seen: Seen, use: Attributes) -> Any:
+        module = ModuleType(seen.pin().__name__)
+        vars(module).update(self.members(seen, use))
+        return module if use else seen.value
+
+    def other(self, seen: Seen, use: Attributes) -> Any:
+        """An object's stand-in is a named tuple of the attributes that the code reads."""
+        value, kind = seen.value, seen.pin_type()
+        if not use or is_library(value) or is_numba_object(value) or kind is dict:
             return seen.pin()
-        members = {key: self.freeze(seen.attribute(key), used) for key, used in attributes.items()}
-        if isinstance(value, ModuleType):
-            module = ModuleType(value.__name__)
-            vars(module).update(members)
-            return module
+        members = self.members(seen, use)
         special = [name for name in _TUPLE_METHODS if name in dir(value)]
         if special and not isinstance(value, type):
-            raise TypeError(f"a {type(value).__name__} has its own {special[0]}")
-        return namedtuple(type(value).__name__, members)(**members)
+            raise TypeError(f"a {kind.__name__} has its own {special[0]}")
+        return namedtuple(kind.__name__, members)(**members)
 
-    def _plain(self, seen: Seen) -> CPUDispatcher:
+    def function(self, seen: Seen, use: Attributes) -> CPUDispatcher:
+        seen.pin_type()
         if catches_exceptions(seen.attribute("__code__").pin_equal()):
             raise TypeError("compiled code does not raise the exceptions that a `try` expects")
         if assigns_nonlocal(seen.value.__code__):
             raise TypeError("it assigns to a variable of an outer function")
+        # It extends Numba's own passes. Where that fails, only plain functions need do without.
+        from pamirjit.integrand.jitted.strict import CheckedCompiler
+
         return self._clone(seen, {"pipeline_class": CheckedCompiler})
 
-    def _jitted(self, seen: Seen) -> CPUDispatcher:
+    def jitted(self, seen: Seen, use: Attributes) -> CPUDispatcher:
         function = seen.value
+        seen.pin_type()
         if not seen.pin_result(is_current):
             pin_versions(seen)
             return seen.pin()
@@ -131,20 +131,14 @@ class Cloner:
         cells = {name: CellType() for name in code.co_freevars}
         namespace = {"__name__": __name__}
         copy = FunctionType(code, namespace, function.__name__, None, tuple(cells.values()))
-        copy.__defaults__ = self.freeze(seen.attribute("__defaults__"), {})
+        copy.__defaults__ = self.visit(seen.attribute("__defaults__"), {})
         if function.__kwdefaults__:
             defaults = seen.attribute("__kwdefaults__").keywords()
-            copy.__kwdefaults__ = {key: self.freeze(item, {}) for key, item in defaults.items()}
+            copy.__kwdefaults__ = {key: self.visit(item, {}) for key, item in defaults.items()}
         clone = self._clones[id(function)] = njit(**_OPTIONS | options)(copy)
-        for name, attributes in outer_names(code).items():
-            value = self.freeze(seen.variable(name), attributes)
+        for name, value in self.variables(seen).items():
             if name in cells:
                 cells[name].cell_contents = value
             else:
                 namespace[name] = value
         return clone
-
-
-def _is_for_numba(value: Any) -> bool:
-    """Whether this is one of Numba's own objects, such as a ufunc or a jitclass instance."""
-    return hasattr(value, "_numba_type_") or type(value).__module__.startswith("numba.")

@@ -8,11 +8,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numba import carray, cfunc, njit, typeof
-from numba.core import callconv, cgutils, types
+from numba.core import cgutils, types
 from numba.extending import intrinsic, overload
 
 from pamirjit.integrand.arguments import for_numba, type_key
 from pamirjit.integrand.captured.guards import Trail
+from pamirjit.integrand.captured.internals import exception_slot, return_raising
 from pamirjit.integrand.hints import explain
 from pamirjit.integrand.interpreted import probe_value
 from pamirjit.integrand.jitted.cloning import Cloner
@@ -267,13 +268,12 @@ def _act_on_record(typing_context: Any, action: Any, record: Any, args_type: Any
         with builder.if_then(builder.icmp_signed("==", action, action.type(_RELEASE))):
             context.nrt.decref(builder, args_type, builder.load(kept))
         with builder.if_then(builder.icmp_signed("==", action, action.type(_RAISE))):
-            convention = context.call_conv
-            outgoing = convention._get_excinfo_argument(builder.function)
+            outgoing = exception_slot(context, builder)
             parked = _field(builder, record, _EXCEPTION, outgoing.type.pointee)
             exception = builder.load(parked)
             with builder.if_then(cgutils.is_not_null(builder, exception)):
                 builder.store(exception.type(None), parked)
                 builder.store(exception, outgoing)
-                convention._return_errcode_raw(builder, callconv.RETCODE_USEREXC)
+                return_raising(context, builder)
 
     return types.none(action, record, args_type), generate
