@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from pamirjit.integrand.kernel import Switch
 from pamirjit.integrand.lanes.emit.code import DOUBLE
+from pamirjit.integrand.switching.solving import steps
 from pamirjit.integrand.switching.terms import Term
-from pamirjit.integrand.switching.zeros import Found, is_kink, ridges, shells, steps, zeros
+from pamirjit.integrand.switching.zeros import Found, is_kink, ridges, shells, zeros
 
 # Each costs the engine evaluations in every region, and few regions can be treated with more.
 MAX_EDGES = 32

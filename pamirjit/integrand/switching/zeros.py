@@ -4,13 +4,13 @@ Their zeros may be more than the term's. That costs an integration rule some tim
 switching function with a kink of its own would cost it its order.
 """
 
-import math
 from collections.abc import Iterator
 
 from pamirjit.integrand.kernel import Switch
 from pamirjit.integrand.switching.algebra import Square, Sum, as_product, as_square, as_sum
 from pamirjit.integrand.switching.intervals import is_extreme
-from pamirjit.integrand.switching.terms import STAIRS, Term, are_collinear, in_order, substituted
+from pamirjit.integrand.switching.solving import solved
+from pamirjit.integrand.switching.terms import Term, are_collinear, substituted
 
 Found = Iterator[tuple[Switch, Term]]
 
@@ -41,8 +41,9 @@ def zeros(term: Term, kind: Switch) -> Found:
         if pieces[0] is not term:
             for piece in pieces:
                 yield from zeros(piece, kind)
-        elif (simpler := _without_root(term) or _without_stairs(term)) is not None:
-            yield from zeros(simpler, kind)
+        elif equivalents := solved(term):
+            for simpler in equivalents:
+                yield from zeros(simpler, kind)
         else:
             yield kind, term
 
@@ -62,11 +63,6 @@ def shells(exponent: Term) -> Found:
         # Several squares of one coordinate each make a peak, not a ridge.
         if square and square.weight.low < 0 and (len(parts) == 1 or len(square.root.axes) > 1):
             yield from ridges(square.scaled_root(exponent.terms.real(1)))
-
-
-def steps(argument: Term) -> Term:
-    """A function that changes sign at every integer."""
-    return (argument * math.pi).apply("sin")
 
 
 def smooth_pieces(term: Term) -> list[Term]:
@@ -107,35 +103,6 @@ def _outermost_fork(root: Term) -> Term | None:
 def is_kink(term: Term) -> bool:
     """Whether this is abs, max or min: it has two formulas, but is continuous."""
     return term.op == "fabs" or (term.op == "select" and is_extreme(term))
-
-
-def _without_root(term: Term) -> Term | None:
-    """From c sqrt(u) + r to c^2 u - r^2, which has a value and is smooth on both sides of u = 0."""
-    parts, constant = as_sum(term)
-    roots = [part for part in parts if part.op == "sqrt"]
-    squares = [parts[root] * parts[root] * root.operands[0] for root in roots]
-    if len(roots) == len(parts) == 2 and constant.low == constant.high == 0:
-        return squares[0] - squares[1]
-    # Beside other parts a norm is smooth but at a point, and squaring would add a mirror image.
-    if len(roots) != 1 or (len(parts) > 1 and roots[0].operands[0].low >= 0):
-        return None
-    rest = constant
-    for part, weight in parts.items():
-        rest = rest if part is roots[0] else rest + weight * part
-    return squares[0] - rest * rest
-
-
-def _without_stairs(term: Term) -> Term | None:
-    """From a sawtooth, level + slope (floor(u) - u), to a sine with the same zeros."""
-    for stair in in_order([term]):
-        if stair.op in STAIRS and stair.axes:
-            [u], real = stair.operands, term.terms.real
-            level, at_0, at_1 = (substituted(term, {stair: s}) for s in (u, real(0), real(1)))
-            slope = at_1 - at_0
-            is_linear = not any((level + slope * (stair - u) - term).residues)
-            if is_linear and level.is_constant and slope.is_constant:
-                return steps(u - level / slope)
-    return None
 
 
 def _near_zeros(term: Term) -> Found:

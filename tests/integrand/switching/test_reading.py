@@ -106,7 +106,22 @@ CASES = {
     ),
     "a root is squared away": (
         lambda x: x[1] < np.sqrt(0.5 - x[0] ** 2),
-        [(JUMP, R2 - 0.5), (JUMP, 0.5 - X * X)],
+        [(JUMP, R2 - 0.5), *[(JUMP, X + side * 0.5**0.5) for side in (-1, 1)]],
+    ),
+    "equations are solved as far as they can be": (
+        lambda x: (
+            (np.exp(-(x @ x) * 1e4) > 1e-200)
+            & (x[1] / (x[0] - 0.5) < 2)
+            & (math.atan2(x[1], x[0] - 0.5) < 1)
+            & ((x[0] * x[1] - 0.2) ** 2 < 1e-4)
+        ),
+        [
+            (JUMP, g)
+            for g in (
+                *(R2 - 0.02 * math.log(10), Y - 2 * X + 1, X - 0.5),
+                *(Y - math.tan(1) * (X - 0.5), Y, X * Y - 0.21, X * Y - 0.19),
+            )
+        ],
     ),
     "stairs and a sawtooth": (
         lambda x: math.floor(3 * x[0] * x[1]) + ((x[0] + x[1]) % 0.3 < 0.1),
