@@ -41,7 +41,8 @@ def is_fixed(value: Any) -> bool:
     ):
         return True
     if isinstance(value, FunctionType):
-        return is_library(value) or is_overloaded(value)
+        # A library's closure is made anew with each object that has one.
+        return (is_library(value) and "<locals>" not in value.__qualname__) or is_overloaded(value)
     return isinstance(value, ModuleType | type | types.Type | _NumpyFunction) and is_library(value)
 
 

@@ -95,6 +95,8 @@ class Cloner(Walker):
         return namedtuple(kind.__name__, members)(**members)
 
     def function(self, seen: Seen, use: Attributes) -> CPUDispatcher:
+        if is_library(seen.value):
+            return seen.pin()
         seen.pin_type()
         if catches_exceptions(seen.attribute("__code__").pin_equal()):
             raise TypeError("compiled code does not raise the exceptions that a `try` expects")
