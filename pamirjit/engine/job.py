@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from pamirjit.domains import Domain
-from pamirjit.engine import loop, selection, state
+from pamirjit.engine import selection, state
 from pamirjit.engine.method import Controls, Method, Problem
+from pamirjit.engine.sharing import Helpers
 from pamirjit.engine.state import FINISHED, GO, Status
 from pamirjit.integrand import Integrand
 from pamirjit.native.machine import clock
 from pamirjit.parallel.signals import poll_address, raise_caught
 from pamirjit.parallel.team import Team
-from pamirjit.parallel.threads import run_together
 
 # Compiled code pauses about this often.
 SLICE_SECONDS = 0.05
@@ -42,6 +42,7 @@ class Job:
         self.point: np.ndarray | None = None  # where the integrand was not finite
         self.restored = 0, 0  # the level and the evaluations that came from a checkpoint
         self.threads = 0  # not yet known
+        self._helpers = Helpers()
         self.intact = True  # whether it has its first method, and is small enough to keep
         self.started = clock()
         self._load(method, row, 0)
@@ -100,6 +101,7 @@ class Job:
         """Start afresh with another method, after so many evaluations."""
         row, deadline = self.run.row, self.run.deadline
         self.intact = False
+        self._helpers.dismiss(self.run)
         self.space.release()
         self._load(method, row, spent)
         self._start(clock())
@@ -125,8 +127,12 @@ class Job:
     def work(self, event: int = GO, seconds: float = SLICE_SECONDS) -> int:
         """Go on from `event` for about `seconds`. Returns FINISHED, PAUSE or IDLE."""
         self.run.pause_at = clock() + seconds
-        while (event := self.resolve(event)) == GO:
-            event = self.space.advance()
+        try:
+            while (event := self.resolve(event)) == GO:
+                event = self.space.advance()
+        finally:
+            if self._helpers:
+                self._helpers.dismiss(self.run)
         self.intact &= self.space.is_small()
         return event
 
@@ -134,11 +140,12 @@ class Job:
         """Deal with an event, and return GO if compiled code can go on."""
         space, run, fits = self.space, self.run, True
         match event:
-            case state.SHARE:
+            case state.WAKE:
                 if not self.threads:
                     self.use_threads(self.controls.threads())
-                workers = map(space.worker, range(min(run.threads, run.workers)))
-                run_together([partial(loop.assist.call, run, w) for w in workers], self._abort)
+                self._helpers.wake(run, map(space.worker, range(1, min(run.threads, run.workers))))
+            case state.JOIN:
+                self._helpers.dismiss(run)
             case state.NEED_LEVELS:
                 space.reserve_levels(2 * run.level_capacity)
             case state.NEED_RULE:
@@ -178,10 +185,6 @@ class Job:
             function = next(f for f in self.functions if f.address == worker.evaluate)
             function.reraise(_evidence(worker, function.call.dim), self.run.row)
         return self._stop(Status.MAX_TIME)
-
-    def _abort(self) -> None:
-        """Make every thread drop the batch."""
-        self.run.fault = 1
 
     def _stop(self, status: Status) -> int:
         self.run.status = status

@@ -4,9 +4,10 @@ from pamirjit.engine import state
 from pamirjit.engine.exact import DIGITS
 from pamirjit.engine.pool import absorb, deal
 from pamirjit.engine.selection import TOP
+from pamirjit.engine.sharing import SAMPLE, STORE, perform
 from pamirjit.engine.state import GO, Run, Status, Worker, head_of
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.machine import call, clock, fetch_add
+from pamirjit.native.machine import call, clock
 
 
 @step
@@ -21,7 +22,8 @@ def advance(run: Run, worker: Worker, fresh: int) -> int:
                 event = deal(run)
             if event != GO:
                 return event
-        _sample(run, worker)
+        if not perform(run, worker, SAMPLE, run.threads):
+            return state.JOIN
         if run.fault:
             for j in range(state.TALLIES):
                 run.tally[j] = run.before[j]
@@ -29,19 +31,14 @@ def advance(run: Run, worker: Worker, fresh: int) -> int:
             return state.FAULT
         call(run.steps.settle, run)
         now = clock()
-        absorb(run, now - run.started)
+        if threads := absorb(run, now - run.started):
+            perform(run, worker, STORE, threads)
+        run.batch.count = 0
         if run.tally[state.FLAWED]:
             run.status = Status.NONFINITE
             return state.FINISHED
         if now > run.pause_at:
             return state.PAUSE
-
-
-@step
-def assist(run: Run, worker: Worker) -> int:
-    """Sample a shared batch, beside other threads that do the same."""
-    _sample(run, worker)
-    return GO
 
 
 @kernel
@@ -52,17 +49,6 @@ def _next_level(run: Run) -> int:
     if event == GO:
         event = call(run.steps.mask, run)
     return state.PAUSE if event == GO and run.stepwise else event
-
-
-@kernel
-def _sample(run: Run, worker: Worker) -> None:
-    worker.evaluate, worker.request.args, worker.request.row = run.evaluate, run.args, run.row
-    worker.ticked, worker.portion = run.started, worker.portion or worker.first_portion
-    while not run.fault:
-        first = fetch_add(run.cursor, run.grain)
-        if first >= run.batch.count:
-            return
-        call(run.steps.estimate, run, worker, first, min(first + run.grain, run.batch.count))
 
 
 @kernel

@@ -8,10 +8,15 @@ from pamirjit.native.machine import clock, move
 # A batch is sized to take this long, once the first has shown the integrand's pace.
 _BATCH_SECONDS = 0.02
 _FIRST_BATCH = 2048
-# Waking threads costs about 0.1 ms, so a shorter batch than this stays on one.
-_SHARED_SECONDS = 6e-4
+# Waking a thread costs about 0.1 ms. It is done for a batch that takes this long, counting a share
+# of the run so far, since a long run is likely to go on.
+_WAKE_SECONDS, _WAKING_SHARE = 4e-4, 0.5
+# The least work for a thread that is awake, in sampling and in storing.
+_SHARE_SECONDS, _SHARE_WORDS = 1e-5, 4096
 # Evaluations that a thread takes at a time.
 _GRAIN = 16384
+# Each thread has at least this many turns, so that all finish at about the same time.
+_TURNS = 16
 
 
 @kernel
@@ -48,15 +53,23 @@ def deal(run: Run) -> int:
     if batch.count == 0:
         run.status = Status.MAX_EVAL if event == state.FINISHED else Status.RUNNING
         return event
-    shared = batch.count > 1 and cost * run.pace > _SHARED_SECONDS
-    run.threads = min(run.workers, batch.count) if shared else 1
-    run.grain = int(batch.count * _GRAIN / cost) + 1
-    if run.threads > 1:
-        run.grain = min(run.grain, batch.count // (8 * run.threads) + 1)
     for j in range(state.TALLIES):
         run.before[j] = run.tally[j]
-    run.cursor[0], run.started = 0, clock()
-    return state.SHARE if run.threads > 1 else GO
+    run.started = clock()
+    return _share_out(run, cost)
+
+
+@kernel
+def _share_out(run: Run, cost: float) -> int:
+    """Decide how many threads sample the batch, and how much each takes at a time."""
+    count, present, seconds = run.batch.count, 1 + run.shared[state.PRESENT], cost * run.pace
+    wanted = min(run.workers, count, 1 + int(seconds / _SHARE_SECONDS))
+    if seconds + _WAKING_SHARE * run.pace * run.tally[state.NFEV] < _WAKE_SECONDS:
+        wanted = min(wanted, present)
+    run.threads, run.grain, run.shared[state.CURSOR] = wanted, int(count * _GRAIN / cost) + 1, 0
+    if wanted > 1:
+        run.grain = min(run.grain, count // (_TURNS * wanted) + 1)
+    return state.WAKE if wanted > present else GO
 
 
 @kernel
@@ -89,8 +102,11 @@ def _obstacle(run: Run, parent: Head, count: int, cost: float) -> int:
 
 
 @kernel
-def absorb(run: Run, seconds: float) -> None:
-    """Take the batch's parents off the stack, and store the children that have a future."""
+def absorb(run: Run, seconds: float) -> int:
+    """Take the batch's parents off the stack, and find places for the children with a future.
+
+    Returns how many threads should store them, or 0 if there are none.
+    """
     pool, batch, spent = run.pool, run.batch, 0
     for i in range(batch.count):
         child = head_of(batch, i)
@@ -103,27 +119,47 @@ def absorb(run: Run, seconds: float) -> None:
             run.tally[state.SEEDS] -= parent.level == 0
             run.tally[state.OPEN] -= 1
             pool.count -= 1
-    for i in range(batch.count):
-        if head_of(batch, i).state != DONE or run.keep:
-            _store(run, i)
     run.history[head_of(batch, 0).level][0] += seconds
     run.pace = seconds * run.threads / spent
     run.tally[state.NFEV] += spent
     run.allowance -= spent
-    batch.count = 0
+    words = _place_children(run) * (pool.head_words + pool.shape_words + pool.sums_words)
+    threads = min(run.threads, 1 + words // _SHARE_WORDS)
+    run.grain = batch.count // (_TURNS * threads) + 1 if threads > 1 else batch.count
+    run.shared[state.CURSOR] = 0
+    return threads if words else 0
 
 
 @kernel
-def _store(run: Run, i: int) -> None:
-    """Let a child rest until the next level or, when memory is short, put it on the stack."""
-    pool, child = run.pool, head_of(run.batch, i)
-    child.first, to = 0, pool.count
-    run.tally[state.OPEN] += child.state != DONE
-    run.counts[child.level][state.CARRIED] += run.local and child.state != DONE
-    if not run.local or child.state == DONE or 2 * pool.count < run.pool_limit:
-        to = run.resting
-        run.resting += 1
-        if to < pool.count:
-            copy_region(pool, pool.count, pool, to)
-    copy_region(pool, to, run.batch, i)
-    pool.count += 1
+def _place_children(run: Run) -> int:
+    """Let each child rest until the next level or, when memory is short, put it on the stack.
+
+    Those that rest take the rows at the bottom of the stack, whose parents move to its top.
+    """
+    pool, batch, top, bottom = run.pool, run.batch, run.pool.count, run.resting
+    for i in range(batch.count):
+        child = head_of(batch, i)
+        goes_on, child.first, child.parent = child.state != DONE, 0, -1
+        run.tally[state.OPEN] += goes_on
+        run.counts[child.level][state.CARRIED] += run.local and goes_on
+        if (not run.local or 2 * pool.count < run.pool_limit) if goes_on else run.keep:
+            child.parent = run.resting
+            run.resting += 1
+            pool.count += 1
+    run.vacated, run.shift = top, max(top, run.resting) - bottom
+    for i in range(batch.count if run.local else 0):
+        child = head_of(batch, i)
+        if child.state != DONE and child.parent < 0:
+            child.parent = pool.count
+            pool.count += 1
+    return pool.count - top
+
+
+@kernel
+def store_children(run: Run, first: int, last: int) -> None:
+    for i in range(first, last):
+        to = head_of(run.batch, i).parent
+        if to >= 0:
+            if to < run.vacated:
+                copy_region(run.pool, to + run.shift, run.pool, to)
+            copy_region(run.pool, to, run.batch, i)

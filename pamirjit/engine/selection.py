@@ -78,14 +78,14 @@ def mask(run: Run) -> int:
         run.wanted = int(fmin(nfev + _cost(run, _COST, threshold), 2.0**62))
         return state.RECONSIDER
     cutoff = _affordable(run, _BOUND, threshold, run.max_eval - nfev)
-    run.thorough = cutoff < BINS
+    thorough = cutoff < BINS
     if cutoff == BINS and 2 * nfev < run.max_eval and not run.resumable:
         cutoff = _affordable(run, _COST, threshold, run.max_eval - nfev)
     if cutoff == BINS:
         run.status = Status.MAX_EVAL
         return state.FINISHED
     run.search_share = 1.0
-    if not run.thorough:
+    if not thorough:
         cost = _cost(run, _COST, cutoff)
         run.search_share = (run.max_eval - nfev - cost) / (_cost(run, _BOUND, cutoff) - cost)
     run.level += not waiting

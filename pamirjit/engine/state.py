@@ -24,7 +24,7 @@ from pamirjit.native.structs import (
 GO = 0  # it does not
 FINISHED = 1  # `run.status` says how
 PAUSE = 2  # for progress, callbacks, checkpoints and signals
-SHARE = 3  # the batch is worth several threads
+WAKE = 3  # the batch is worth more threads than are present
 IDLE = 4  # this rank has done its part of the level
 NEED_POOL = 5
 NEED_BATCH = 6
@@ -33,6 +33,7 @@ NEED_RULE = 8
 NEED_AUDIT = 9
 RECONSIDER = 10  # see `Method.reconsider`
 FAULT = 11  # the batch is dropped, and a worker's `fault` says why
+JOIN = 12  # wait for the helpers, which are still sampling
 
 # A worker's faults, from the least grave: the deadline, the integrand's exception, a signal's.
 EXPIRED, RAISED, INTERRUPTED = range(1, 4)
@@ -52,6 +53,10 @@ RETIRED = 5  # the share of the tolerance, in RETIRED_UNITs, in regions dropped 
 FLAWED = 6  # regions on which the integrand is not finite
 OPEN = 7  # regions that can still be split
 TALLIES = 8
+
+# Words of `run.shared`, each on a cache line of its own: the next region of the batch to take; the
+# gate of `sharing`; how many helpers are awake; and whether they are to leave.
+CURSOR, GATE, PRESENT, DISMISSED, SHARED_WORDS = range(0, 40, 8)
 
 # Columns of `run.counts`.
 EVALUATED, CARRIED, SPENT = range(3)
@@ -90,7 +95,7 @@ class Head(Struct):
     bin: int  # its urgency, in the histogram
     children: int
     first: int  # in the pool, the next child to make; in a batch, which child this is
-    parent: int  # in a batch, its parent's place in the pool
+    parent: int  # in a batch, its parent's place in the pool; at the last its own, or -1
     rule: int  # the table that its children need, or -1
     spent: int  # in a batch, its evaluations
     cost: int  # evaluations for each child
@@ -227,7 +232,6 @@ class Run(Struct):
     max_eval: float
     reconsider_at: float  # evaluations; 0 for never
     allowance: float  # evaluations that this rank may yet spend
-    thorough: int  # whether the budget leaves room for searches
     search_share: float  # the share of its `extra` that the budget leaves each child for searches
     resumable: int
     ranks: int
@@ -237,7 +241,10 @@ class Run(Struct):
     started: float  # when the batch was dealt
     threads: int  # how many are sampling the batch
     grain: int  # regions that a thread takes at a time
-    cursor: Ints  # the next of them
+    shared: Ints
+    task: int
+    vacated: int  # in storing a batch: the rows below this hold parents, which must move up
+    shift: int  # by so many rows
     pause_at: float
     deadline: float
     fault: int  # whether any worker has one

@@ -79,7 +79,7 @@ class Workspace:
         self.run = run = self.run_type(*sizes[:5])
         run.steps = state.Steps(*(s.address for s in (*steps, selection.survey, selection.mask)))
         run.tally, run.agreed, run.before = np.zeros((3, state.TALLIES), np.int64)
-        run.cursor = np.zeros(1, np.int64)
+        run.shared = np.zeros(state.SHARED_WORDS, np.int64)
         run.histogram = np.zeros((3, selection.BINS))
         run.answer = np.zeros((sizes.components, state.ANSWER_COLUMNS))
         run.counts, run.history = (

@@ -5,7 +5,7 @@ be entered from two threads.
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 
 from pamirjit.native.platform import system
@@ -20,6 +20,10 @@ def _pool() -> ThreadPoolExecutor:
 system.after_fork(_pool.cache_clear)
 
 
+def start(task: Callable[[], object]) -> Future[object]:
+    return _pool().submit(task)
+
+
 def run_together(tasks: Sequence[Callable[[], object]], abort: Callable[[], None]) -> None:
     """Run the first task on this thread and each other one on a thread of its own.
 
@@ -28,7 +32,7 @@ def run_together(tasks: Sequence[Callable[[], object]], abort: Callable[[], None
     futures = []
     try:
         for task in tasks[1:]:
-            futures.append(_pool().submit(task))
+            futures.append(start(task))
         tasks[0]()
         for future in futures:
             future.result()

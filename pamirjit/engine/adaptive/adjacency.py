@@ -13,8 +13,8 @@ from pamirjit.native.machine import fmax, fmin, move
 from pamirjit.native.structs import Floats, Floats2
 
 DEPTH, DENSITY, ORIGIN, LIMITS = range(4)
-# Rows before the boxes: the outcome of a search, its box, and a spare one.
-FOUND, QUERY, _SPARE, FIRST = range(4)
+# Rows before the boxes: two for a caller's own use, and a spare one.
+OWN, _SPARE, FIRST = 0, 2, 3
 _LEAF = 8
 # Far larger neighbours are no better informed. This is in halvings of the volume.
 _COARSER = 2.0
@@ -87,24 +87,23 @@ def _select(tree: Tree, first: int, middle: int, last: int, column: int) -> None
 
 
 @kernel
-def search(tree: Tree, box: Floats) -> Floats:
+def search(tree: Tree, box: Floats, found: Floats) -> Floats:
     """For each limit of a box, the row of the densest that touches it in that plane, or else 0."""
-    found = tree.rows[FOUND]
     for column in range(LIMITS, LIMITS + 2 * tree.n):
         found[column] = 0.0
     if tree.size:
-        _visit(tree, box, 1, FIRST, FIRST + tree.size)
+        _visit(tree, box, found, 1, FIRST, FIRST + tree.size)
     return found
 
 
 @kernel
-def _visit(tree: Tree, box: Floats, node: int, first: int, last: int) -> None:
-    rows, n, found = tree.rows, tree.n, tree.rows[FOUND]
+def _visit(tree: Tree, box: Floats, found: Floats, node: int, first: int, last: int) -> None:
+    rows, n = tree.rows, tree.n
     if not _touches(rows[FIRST + tree.size + node], box, n):
         return
     if last - first > _LEAF:
-        _visit(tree, box, 2 * node, first, (first + last) // 2)
-        _visit(tree, box, 2 * node + 1, (first + last) // 2, last)
+        _visit(tree, box, found, 2 * node, first, (first + last) // 2)
+        _visit(tree, box, found, 2 * node + 1, (first + last) // 2, last)
         return
     for i in range(first, last):
         for d in range(LIMITS + 1, LIMITS + n if _touches(rows[i], box, n) else 0):

@@ -6,6 +6,8 @@ with a climb along that face.
 """
 
 import math
+from collections import deque
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from pamirjit.engine.adaptive.adjacency import (
     FIRST,
     LIMITS,
     ORIGIN,
-    QUERY,
+    OWN,
     Tree,
     build,
     precedes,
@@ -30,18 +32,21 @@ from pamirjit.engine.adaptive.parameters import SLIGHT
 from pamirjit.engine.adaptive.state import AdaptiveRun, axes_of, lineage_of, sums_of
 from pamirjit.engine.distributed.routing import destinations, divide_space
 from pamirjit.engine.state import ERROR, HUGE
-from pamirjit.native.jit import kernel, step
+from pamirjit.native.jit import Step, kernel, step
 from pamirjit.native.machine import fmax
 from pamirjit.native.structs import Floats
 from pamirjit.parallel.team import Team
+from pamirjit.parallel.threads import run_together
 
 # A neighbour is heavy if its mass is above this share of the goal, and this share of the whole.
 _OF_GOAL, _OF_WHOLE = 0.01, 2.0**-40
 # A neighbour's weight is its density in octaves, kept above zero, and this much for each halving,
 # since a small one locates the feature better. A face is looked at again for this much more.
 _BIAS, _FINER, _HIGHER = 2048.0, 4.0, 3.0
-# Regions that are audited without a return to Python, and so between two chances for Ctrl-C.
-_AT_ONCE = 2048
+# A run with no more regions than this is audited without a return to Python.
+_AT_ONCE = 1024
+# Regions that a thread takes at a time, and its rows of the table, which keep it off others' lines.
+_PIECE, _OWN_ROWS = 256, 4
 
 
 def prepare_audit(run: Any) -> None:
@@ -50,8 +55,24 @@ def prepare_audit(run: Any) -> None:
 
 
 def _reserve(run: Any, boxes: int, further: int = 0) -> np.ndarray:
-    run.scratch = table = np.empty((tree_end(boxes) + further, LIMITS + 2 * (run.dim + 1)))
+    """A table for so many boxes, with further rows, and at its end those of each thread."""
+    rows = tree_end(boxes) + further + _OWN_ROWS * max(run.workers, 1)
+    run.scratch = table = np.empty((rows, LIMITS + 2 * (run.dim + 1)))
     return table
+
+
+def _on_threads(task: Step, run: Any, size: int, first: int, last: int) -> int:
+    """The sum of `task(run, size, own row, start, stop)` over pieces of a range."""
+    starts, sums = iter(range(first, last, _PIECE)), []
+
+    def work(own: int) -> None:
+        for at in starts:
+            sums.append(task.call(run, size, own, at, min(at + _PIECE, last)))
+
+    threads = range(1, min(run.workers, (last - first) // _PIECE + 1) + 1)
+    tasks = [partial(work, len(run.scratch) - _OWN_ROWS * thread) for thread in threads]
+    run_together(tasks, partial(deque, starts, 0))  # type: ignore[arg-type]
+    return sum(sums)
 
 
 @step
@@ -60,7 +81,7 @@ def _audit_small(run: AdaptiveRun) -> int:
     if run.ranks > 1 or run.pool.count > _AT_ONCE:
         return 0
     tree = _tree(run, _tabulate(run, False, True))
-    run.audit = fields.ALERTED if _alert(run, tree, 0, run.pool.count) else fields.CLEAR
+    run.audit = fields.ALERTED if _alert(run, tree, OWN, 0, run.pool.count) else fields.CLEAR
     return 1
 
 
@@ -76,8 +97,7 @@ def alert_neighbours(run: Any, team: Team) -> None:
             size = len(neighbours)
             _reserve(run, size)[FIRST : FIRST + size] = neighbours
         _plant.call(run, size)
-        for first in range(0, run.pool.count, _AT_ONCE):
-            alerted += _alert_some.call(run, size, first, min(first + _AT_ONCE, run.pool.count))
+        alerted = _on_threads(_alert_some, run, size, 0, run.pool.count)
         run.scratch = small
     run.audit = fields.ALERTED if team.gather([alerted]).any() else fields.CLEAR
 
@@ -94,11 +114,11 @@ def _from_all_ranks(run: Any, team: Team, heavy: np.ndarray) -> np.ndarray:
     here = team.exchange({rank: own[which] for rank, which in routes}, width)
     heavy, faint = here[here[:, ORIGIN] < 0], here[here[:, ORIGIN] >= 0]
     size, table = len(heavy), _reserve(run, len(heavy), len(faint))
-    table[FIRST : FIRST + size], table[tree_end(size) :] = heavy, faint
+    start = tree_end(size)
+    table[FIRST : FIRST + size], table[start : start + len(faint)] = heavy, faint
     _plant.call(run, size)
-    for first in range(tree_end(size), len(table), _AT_ONCE):
-        _search_rows.call(run, size, first, min(first + _AT_ONCE, len(table)))
-    found = table[tree_end(size) :, LIMITS:].astype(int)
+    _on_threads(_search_rows, run, size, start, start + len(faint))
+    found = table[start : start + len(faint), LIMITS:].astype(int)
     origins = np.broadcast_to(faint[:, ORIGIN, None].astype(int), found.shape)
     ranks, rows = np.divmod(np.unique((origins * len(table) + found)[found > 0]), len(table))
     targets, starts = np.unique(ranks, return_index=True)
@@ -118,19 +138,19 @@ def _plant(run: AdaptiveRun, size: int) -> int:
 
 
 @step
-def _search_rows(run: AdaptiveRun, size: int, first: int, last: int) -> int:
+def _search_rows(run: AdaptiveRun, size: int, own: int, first: int, last: int) -> int:
     """Replace the limits in these rows by what a search finds there."""
     tree = Tree(run.scratch, size, run.dim + 1)
     for i in range(first, last):
-        found = search(tree, tree.rows[i])
+        found = search(tree, tree.rows[i], tree.rows[own])
         for column in range(LIMITS, LIMITS + 2 * tree.n):
             tree.rows[i][column] = found[column]
     return 0
 
 
 @step
-def _alert_some(run: AdaptiveRun, size: int, first: int, last: int) -> int:
-    return _alert(run, Tree(run.scratch, size, run.dim + 1), first, last)
+def _alert_some(run: AdaptiveRun, size: int, own: int, first: int, last: int) -> int:
+    return _alert(run, Tree(run.scratch, size, run.dim + 1), own, first, last)
 
 
 @kernel
@@ -176,21 +196,21 @@ def _describe(run: AdaptiveRun, i: int, row: Floats) -> Floats:
 
 
 @kernel
-def _alert(run: AdaptiveRun, tree: Tree, first: int, last: int) -> int:
+def _alert(run: AdaptiveRun, tree: Tree, own: int, first: int, last: int) -> int:
     """Audit the faint ones among these regions, and count all that await a second look."""
     count = 0
     for i in range(first, last):
         if lineage_of(run.pool, i).bin:
-            _give_witness(run, tree, i)
+            _give_witness(run, tree, own, i)
         count += lineage_of(run.pool, i).alerted > 0
     return count
 
 
 @kernel
-def _give_witness(run: AdaptiveRun, tree: Tree, i: int) -> None:
+def _give_witness(run: AdaptiveRun, tree: Tree, own: int, i: int) -> None:
     """Turn to the densest neighbour whose weight is well above the last on its face."""
-    axes, box, n = axes_of(run.pool, i), _describe(run, i, tree.rows[QUERY]), tree.n
-    found, best, axis = search(tree, box) + (LIMITS + 1), 0, 0
+    axes, box, n = axes_of(run.pool, i), _describe(run, i, tree.rows[own + 1]), tree.n
+    found, best, axis = search(tree, box, tree.rows[own]) + (LIMITS + 1), 0, 0
     for face in range(2 * run.dim):
         d, side = face % run.dim, face // run.dim
         row, last = int(found[side * n + d]), axes[d].upper_heard if side else axes[d].lower_heard

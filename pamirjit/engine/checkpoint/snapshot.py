@@ -21,7 +21,7 @@ from pamirjit.native.structs import records
 from pamirjit.parallel.host import memory_bytes
 from pamirjit.parallel.team import Team
 
-_SCALARS = ("level", "thorough", "search_share", "searching", "reconsider_at")
+_SCALARS = ("level", "search_share", "searching", "reconsider_at")
 # These mean something only in a batch.
 _TRANSIENT = ("head.parent", "head.spent")
 # A pool that is fuller than this has too little room to work in.

@@ -22,7 +22,7 @@ def search_all(query: Query, size: int, n: int) -> int:
     tree = Tree(query.table, size, n)
     build(tree, 1, FIRST, FIRST + size)
     for i in range(size):
-        found = search(tree, tree.rows[FIRST + i])
+        found = search(tree, tree.rows[FIRST + i], tree.rows[0])
         for column in range(2 * n):
             query.found[i][column] = found[LIMITS + column]
     return 0
