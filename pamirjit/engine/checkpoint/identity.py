@@ -1,14 +1,15 @@
 """What makes two calls the same: across ranks, and from a checkpoint to its resumption."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 from pamirjit.domains import Domain, Mapped, original_of
 from pamirjit.engine.checkpoint.archive import VERSION, Block, refusal
+from pamirjit.engine.checkpoint.spot_check import have_changed, spot_values
 from pamirjit.engine.job import Job
-from pamirjit.engine.method import Controls
+from pamirjit.engine.method import Controls, Problem
 from pamirjit.integrand.captured.fingerprint import digest, source_digest
 from pamirjit.parallel.team import differences
 
@@ -21,11 +22,16 @@ class Identity:
     """
 
     def __init__(
-        self, settings: Mapping[str, Any], limits: Mapping[str, float], controls: Controls
+        self,
+        settings: Mapping[str, Any],
+        limits: Mapping[str, float],
+        controls: Controls,
+        problems: Sequence[Problem],
     ) -> None:
         settings = {**settings, **controls.settings()}
         self._texts = {name: value for name, value in settings.items() if isinstance(value, str)}
         self._objects = {name: settings[name] for name in settings if name not in self._texts}
+        self._problems = problems if controls.checkpoint else ()
         self.limits, self._path = dict(limits), controls.checkpoint
         self.saved_limits = self.limits  # those of the checkpoint, once it has been checked
 
@@ -35,7 +41,7 @@ class Identity:
         objects = {"integrand": job.integrand.call.f, "args": problem.args}
         domain = {"domain": job.domain.fingerprint, "limits": functions_of(job.domain)}
         limits = method.limits() | {"max_eval": job.max_eval}
-        return cls(objects | domain | method.settings(problem), limits, job.controls)
+        return cls(objects | domain | method.settings(problem), limits, job.controls, [problem])
 
     def _digests(self, function: Callable[..., str], version: int = VERSION) -> dict[str, str]:
         return {name: function(value, version=version) for name, value in self._objects.items()}
@@ -54,6 +60,7 @@ class Identity:
             "digests": self._digests(digest),
             "sources": self._digests(source_digest) if self._path else {},
             "limits": self.limits,
+            "values": spot_values(self._problems),
         }
         return Block("call", values, {})
 
@@ -67,6 +74,8 @@ class Identity:
             ours, theirs = {"call": ours["call"]}, {"call": theirs["call"]}
         if named := differences(ours, theirs):
             raise refusal(str(self._path), f"is from a run that differs in: {named}")
+        if have_changed(self._problems, saved.get("values", []), self.block.values["values"]):
+            raise refusal(str(self._path), "is from a run whose integrand had other values")
         self.saved_limits = saved["limits"]
 
 

@@ -50,6 +50,14 @@ class Groups:
     def domain_of(self, row: int) -> Domain:
         return self.domains[row if len(self.domains) > 1 else 0]
 
+    def first_and_last(self) -> list[Problem]:
+        rows = np.flatnonzero(self.places[:, GROUP] >= 0).tolist()
+        places = {row: self.places[row].tolist() for row in rows[:1] + rows[-1:]}
+        return [
+            Problem(self.domain_of(row), self._groups[group][0], index)
+            for row, (group, index, _) in places.items()
+        ]
+
     def job_for(self, row: int, team: Team) -> Job:
         """A job for this row, which can be turned to any other of its group."""
         group, index, first = self.places[row].tolist()

@@ -47,7 +47,7 @@ def run_sweep(
             "call": "integrate_many",
         }
         limits = method.limits() | {"max_eval": controls.max_eval or 0.0}
-        identity = Identity(settings, limits, controls)
+        identity = Identity(settings, limits, controls, groups.first_and_last())
     with coordinate(controls, identity, clock(), hold=True) as coordinator:
         scheduler = Scheduler(outcomes, coordinator)
         if identity is not None:
