@@ -57,7 +57,8 @@ def review(run: AdaptiveRun, decide: int) -> int:
                 0.0 if done else fmax(goal, reducible / P.STRIDE) / math.sqrt(run.parts)
             )
     if not decide:
-        run.unfounded |= run.searching and finished
+        # Only the last checks keep a run going once its error is small enough.
+        run.unfounded |= finished
         return 0
     # Audits also come on the way, so that a run which a limit ends has had them too.
     if run.level == 1:
@@ -97,7 +98,6 @@ def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
     if searching:
         run.sought, run.sought_at = blanks, run.level
     run.searching, run.audit = searching or run.audit == fields.ALERTED, fields.PENDING
-    run.unfounded |= run.searching and finished
     if finished and not run.searching:
         run.status = Status.CONVERGED if met else Status.ROUNDOFF
     else:

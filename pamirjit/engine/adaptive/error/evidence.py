@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pamirjit.engine.adaptive import parameters as P
-from pamirjit.engine.adaptive.state import Lineage, Region, Sums
+from pamirjit.engine.adaptive.state import Axis, Lineage, Region, Sums
 from pamirjit.engine.state import DONE, HUGE
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax, fmin
@@ -64,9 +64,20 @@ def record(region: Region, c: int, evidence: Evidence) -> None:
 @kernel
 def affords(region: Region, evaluations: int) -> bool:
     """Whether a check may take so many. If not, the run must not succeed without it."""
-    if evaluations > region.budget:
-        record(region, 0, plain(region, 2.0 * region.parts[0].tolerance, UNCHECKED))
-    return evaluations <= region.budget
+    if evaluations <= region.budget:
+        return True
+    for c in range(region.components):
+        record(region, c, plain(region, 2.0 * region.parts[c].tolerance, UNCHECKED))
+    # Its neighbours must be able to alert it again.
+    for d in range(region.dim):
+        forget_neighbours(region.axes[d])
+    return False
+
+
+@kernel
+def forget_neighbours(axis: Axis) -> None:
+    axis.lower_heard = math.inf if axis.lower_heard == math.inf else 0.0
+    axis.upper_heard = math.inf if axis.upper_heard == math.inf else 0.0
 
 
 @kernel

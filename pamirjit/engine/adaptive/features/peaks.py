@@ -66,7 +66,9 @@ def check_peak(sampler: Sampler, region: Region) -> Evidence:
     if mass > P.OUTWEIGHS * region.sums[c].mass:
         ridge = P.ELONGATED[min(region.dim, len(P.ELONGATED)) - 1] * mass
         error = fmax(P.OUTWEIGHS * mass, fmin(ridge, height))
-    return Evidence(error, NO_AXIS, x, evidence.PEAK if height else evidence.NOTHING)
+    # A climb that could not be made is left to the children.
+    kept = height > 0.0 or region.parts[c].errors[evidence.UNCHECKED] > 0.0
+    return Evidence(error, NO_AXIS, x, evidence.PEAK if kept else evidence.NOTHING)
 
 
 @kernel
