@@ -27,6 +27,10 @@ from pamirjit.native.compiler.statements import Statements
 from pamirjit.native.compiler.variables import Restart, Variables, Widened
 from pamirjit.native.definitions import definition_of
 
+# LLVM simplifies a kernel again in each caller that it joins, all the way up. Beyond this many
+# instructions that takes a third of the time of compiling, to save a call that costs nothing.
+_LARGEST_INLINED = 150
+
 
 def translate(step: Any, symbol: str) -> ir.Module:
     """A module whose one public function, `symbol`, is the step."""
@@ -95,6 +99,8 @@ class _Unit:
                 if result is not NONE:
                     raise KernelError(f"it may end without returning {result}")
                 code.ret_void()
+            if sum(len(block.instructions) for block in function.blocks) > _LARGEST_INLINED:
+                function.attributes.add("noinline")
         except KernelError as error:
             line = getattr(code.node, "lineno", tree.lineno)
             place = f"{kernel.__code__.co_filename}:{line}, in {kernel.__name__}"
