@@ -33,7 +33,9 @@ def elementwise(function: Any, /, *args: Any, **keywords: Any) -> Any:
     given = [_setting_or_operand(value) for value in args]
     named = {key: _setting_or_operand(value) for key, value in keywords.items()}
     shapes = [v.shape for v in (*given, *named.values()) if type(v) is np.ndarray]
-    return _shaped(function(*given, **named), np.broadcast_shapes(*shapes))
+    return _shaped(
+        function(*given, **named), shapes[0] if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+    )
 
 
 def in_first(function: Any, x: Any, /, *args: Any, **keywords: Any) -> Any:
@@ -231,7 +233,7 @@ _MEMBERS: dict[str, Callable[..., Any]] = {
     "conjugate": partial(ufunc, np.conj),
     "flatten": lambda a: _array(np.array, _reshaped(np.ravel, a)),
     "reshape": lambda a, *shape: _reshaped(lambda array: array.reshape(*shape), a),
-    "astype": lambda a, kind: _array(np.array, a, getattr(kind, "_target", kind)),
+    "astype": lambda a, kind: _array(np.array, a, getattr(kind, "proxied_object", kind)),
     "item": lambda a: batch(a.points.reshape(a.points.shape[-1]).copy()),
 }
 _PROPERTIES = {"T": np.transpose, "real": np.real, "imag": np.imag}

@@ -20,13 +20,14 @@ class Diverged(Exception):
         self.mask = mask
 
 
-class _Widest(threading.local):
-    """The most elements that one point has had in a `Batch`, which bounds a batch's length."""
+class _Current(threading.local):
+    """The batch in hand: its points, and the most elements that one of them has had in an array."""
 
-    size = 1
+    count = 1
+    width = 1
 
 
-widest = _Widest()
+current = _Current()
 
 
 class Batch:
@@ -43,7 +44,7 @@ class Batch:
     def __init__(self, points: np.ndarray, is_array: bool = False) -> None:
         self.points, self.is_array = points, is_array or points.ndim > 1
         if points.ndim > 1 and points.shape[-1] > 1:
-            widest.size = max(widest.size, points.size // points.shape[-1])
+            current.width = max(current.width, points.size // points.shape[-1])
 
     @property
     def shape(self) -> tuple[int, ...]:

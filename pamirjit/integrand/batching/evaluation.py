@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.integrand.batching.batch import Batch, Diverged, Unbatchable, points_of, widest
+from pamirjit.integrand.batching.batch import Batch, Diverged, Unbatchable, current, points_of
 from pamirjit.integrand.batching.isolation import Isolation
 
 Direct = Callable[[np.ndarray], np.ndarray]
@@ -22,19 +22,11 @@ _CHECK_FACTOR = 4
 _RTOL, _ROUNDING = 1e-10, 1e-14
 
 
-def batched(f: Any, points: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
-    """The values for (count, dim) points that all take one path through f, one row a point."""
-    isolation = Isolation(len(points))
-    x = Batch(np.array(points.T, float, order="C"))
-    with np.errstate(all="ignore"):
-        values = points_of(isolation.replace(f)(x, *isolation.replace(args)))
-    values = values.transpose(-1, *range(values.ndim - 1))
-    return values if len(values) == len(points) else np.repeat(values, len(points), axis=0)
-
-
 def require_agreement(ours: np.ndarray, direct: np.ndarray, scale: float = 0.0) -> None:
     """Raise unless these are equal but for rounding, at their own size or at `scale`."""
     if ours.shape == direct.shape:
+        if (ours == direct).all():
+            return
         with np.errstate(invalid="ignore"):
             gap = abs(ours - direct.astype(complex))
         close = np.isfinite(gap) & (gap <= _RTOL * abs(direct) + _ROUNDING * scale)
@@ -47,7 +39,7 @@ class Batching:
     """Evaluates the batches of one run. Any exception means that f must be called directly."""
 
     def __init__(self, f: Any) -> None:
-        self._f = f
+        self._f, self._isolation = f, Isolation()
         self._width = 0  # The most elements in one point's arrays, once that is known.
         self._batches: dict[int, int] = {}
 
@@ -80,18 +72,25 @@ class Batching:
         if self._is_check_due(row):
             for group, values in found:
                 _check(points[group], values, direct)
-        found += [(group, direct(points[group])) for group in few]
+        if few:
+            found += [(group, direct(points[group])) for group in few]
+            self._isolation = Isolation()  # Their path may have had an effect.
         if len(found) == 1:
             return found[0][1]
         groups, parts = zip(*found, strict=True)
         return np.concatenate(parts)[np.argsort(np.concatenate(groups))]
 
     def _run(self, points: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:
-        widest.size = 1
+        """The values for (count, dim) points that all take one path through f, one row a point."""
+        current.count, current.width = len(points), 1
+        replace, x = self._isolation.replace, Batch(np.array(points.T, float, order="C"))
         try:
-            return batched(self._f, points, args)
+            with np.errstate(all="ignore"):
+                values = points_of(replace(self._f)(x, *replace(args)))
         finally:
-            self._width = max(self._width, widest.size)
+            self._width = max(self._width, current.width)
+        values = values.transpose(-1, *range(values.ndim - 1))
+        return values if len(values) == len(points) else np.repeat(values, len(points), axis=0)
 
     def _is_check_due(self, row: int) -> bool:
         count = self._batches[row] = self._batches.get(row, 0) + 1

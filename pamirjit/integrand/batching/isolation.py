@@ -9,6 +9,7 @@ import builtins
 import dis
 import inspect
 from collections import Counter
+from collections.abc import Callable
 from enum import Enum, EnumType
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -28,7 +29,7 @@ from numba.core.registry import CPUDispatcher
 from pamirjit.integrand.arguments import remade
 from pamirjit.integrand.batching import library
 from pamirjit.integrand.batching.arrays import ALLOCATORS, example, shared
-from pamirjit.integrand.batching.batch import Batch, Unbatchable, read_only, varies
+from pamirjit.integrand.batching.batch import Batch, Unbatchable, current, read_only, varies
 from pamirjit.integrand.captured.frozen import declared_signatures, is_current
 from pamirjit.integrand.captured.references import (
     assigns_nonlocal,
@@ -45,26 +46,27 @@ _IMMUTABLE = frozenset(
 _EFFECTS = ("STORE_GLOBAL", "DELETE_GLOBAL", "STORE_ATTR", "DELETE_ATTR", "LOAD_BUILD_CLASS")
 _PLAIN_DESCRIPTORS = (FunctionType, MemberDescriptorType, staticmethod, classmethod)
 _TRANSPARENT = frozenset(map(id, library.TRANSPARENT))
-# Each item of a list is replaced for each batch. A longer one is most likely a log of calls.
+# Each item of a list is replaced for each run. A longer one is most likely a log of calls.
 _MOST_OBJECTS = 1000
 
 
 class Isolation:
-    """The replacements for one batch of `count` points."""
+    """The replacements, which hold for as long as nothing outside changes."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self) -> None:
         self._replaced: dict[int, tuple[Any, Any]] = {}
 
-    def replace(self, value: Any) -> Any:
+    def replace(self, value: Any, remember: bool = True) -> Any:
         """What the copy sees for an object from outside. One object has one replacement."""
         if type(value) in _IMMUTABLE or id(value) in _TRANSPARENT or type(value) is Batch:
             return value
+        if not remember:
+            return self._replacement(value, remember)
         if id(value) not in self._replaced:
-            self._replaced[id(value)] = value, self._replacement(value)
+            self._replaced[id(value)] = value, self._replacement(value, remember)
         return self._replaced[id(value)][1]
 
-    def _replacement(self, value: Any) -> Any:
+    def _replacement(self, value: Any, remember: bool) -> Any:
         kind = type(value)
         if kind is FunctionType and not is_library(value):
             return self._copy(value)
@@ -73,7 +75,7 @@ class Isolation:
         if kind in (tuple, list) or (hasattr(value, "_make") and _is_data(value, tuple)):
             is_plain = _IMMUTABLE.issuperset(map(type, value))
             if is_plain or len(value) <= _MOST_OBJECTS:
-                items = value if is_plain else [self.replace(item) for item in value]
+                items = value if is_plain else [self.replace(item, remember) for item in value]
                 return _FrozenList(items) if kind is list else remade(kind, items)
         if kind is dict and len(value) <= _MOST_OBJECTS and _IMMUTABLE.issuperset(map(type, value)):
             return _FrozenDict({key: self.replace(item) for key, item in value.items()})
@@ -105,33 +107,37 @@ class Isolation:
             raise Unbatchable(f"it imports {name}")
         return self.replace(__import__(name, None, None, args[2]))
 
-    def attribute(self, owner: Any, name: str) -> Any:
+    def attribute(self, owner: Any, name: str) -> tuple[Any, bool]:
+        """An attribute's replacement, and whether that will serve again."""
         if not (isinstance(owner, ModuleType | EnumType) or is_library(type(owner))):
             found = inspect.getattr_static(owner, name)
             if type(found) is property and not isinstance(owner, type):
-                return self.replace(found.fget)(self.replace(owner))
+                return self.replace(found.fget)(self.replace(owner)), False
             is_computed = hasattr(found, "__get__") and not isinstance(found, _PLAIN_DESCRIPTORS)
             if is_computed or isinstance(type(owner).__getattribute__, FunctionType):
                 raise Unbatchable(f"the attribute .{name} is computed")
-        return self.replace(getattr(owner, name))
+        return self.replace(getattr(owner, name)), True
 
-    def call(self, function: Any, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    def caller(self, function: Any) -> Callable[..., Any]:
+        """What to call in place of a callable object from outside."""
         if (inner := self._unwrapped(function)) is not None:
-            return inner(*args, **keywords)
-        args = tuple(map(_for_library, args))
-        keywords = {key: _for_library(value) for key, value in keywords.items()}
+            return inner
+        return partial(self._call_library, function, library.rule_for(function))
+
+    def _call_library(self, function: Any, rule: Any, /, *given: Any, **named: Any) -> Any:
+        args = [*map(_for_library, given)]
+        keywords = {key: _for_library(value) for key, value in named.items()}
+        if rule is not None and varies([*args, *keywords.values()]):
+            return rule(function, *args, **keywords)
         allocates = type(function).__hash__ is not None and function in ALLOCATORS
         if allocates and function.__name__.endswith("_like"):
-            args = example(args[0]), *args[1:]
-        is_varying = varies([*args, *keywords.values()])
-        if is_varying and (rule := library.rule_for(function)):
-            return rule(function, *args, **keywords)
-        if is_varying or not (allocates or library.is_pure(function)):
+            args[0] = example(args[0])
+        if varies([*args, *keywords.values()]) or not (allocates or library.is_pure(function)):
             raise Unbatchable(f"it calls {name_of(function)}")
         value = function(*map(shared, args), **{key: shared(v) for key, v in keywords.items()})
         if allocates:
-            return Batch(np.repeat(value[..., None], self._count, axis=-1), is_array=True)
-        return value if function is np.errstate else self.replace(value)
+            return Batch(np.repeat(value[..., None], current.count, axis=-1), is_array=True)
+        return value if function is np.errstate else self.replace(value, remember=False)
 
     def _unwrapped(self, function: Any) -> Any:
         """The copy of the user's function behind a callable object, if there is one."""
@@ -154,32 +160,42 @@ class Isolation:
 
 
 class Proxy:
-    """Any other object from outside. It can be read, and called if the call is understood."""
+    """Any other object from outside. It can be read, and called if the call is understood.
 
-    __slots__ = ("_isolation", "_target")
+    Its own attributes have names that will not hide any of the object's.
+    """
+
     __array_ufunc__ = None
+    proxy_caller: Callable[..., Any] | None = None
 
     def __init__(self, target: Any, isolation: Isolation) -> None:
-        self._target, self._isolation = target, isolation
+        self.proxied_object, self.proxy_isolation = target, isolation
 
     def __getattr__(self, name: str) -> Any:
-        return self._isolation.attribute(self._target, name)
+        value, is_lasting = self.proxy_isolation.attribute(self.proxied_object, name)
+        if is_lasting:
+            vars(self)[name] = value
+        return value
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        return self._isolation.call(self._target, args, keywords)
+        if self.proxy_caller is None:
+            self.proxy_caller = self.proxy_isolation.caller(self.proxied_object)
+        return self.proxy_caller(*args, **keywords)
 
     def __bool__(self) -> bool:
-        if hasattr(type(self._target), "__bool__") or hasattr(type(self._target), "__len__"):
+        if hasattr(type(self.proxied_object), "__bool__") or hasattr(
+            type(self.proxied_object), "__len__"
+        ):
             self._refuse()
         return True
 
     def __eq__(self, other: object) -> bool:
-        if type(self._target).__eq__ not in (object.__eq__, type.__eq__):
+        if type(self.proxied_object).__eq__ not in (object.__eq__, type.__eq__):
             self._refuse()
         return self is other
 
     def _refuse(self, *args: Any) -> NoReturn:
-        raise Unbatchable(f"it computes with a {type(self._target).__name__}")
+        raise Unbatchable(f"it computes with a {type(self.proxied_object).__name__}")
 
     __hash__ = __repr__ = __format__ = _refuse
 
@@ -187,8 +203,8 @@ class Proxy:
 def _for_library(value: Any) -> Any:
     """An argument with no proxy in it. A library might call or change an object of the user's."""
     if type(value) is Proxy:
-        if isinstance(value._target, type) and is_library(value._target):
-            return value._target
+        if isinstance(value.proxied_object, type) and is_library(value.proxied_object):
+            return value.proxied_object
     elif isinstance(value, list | tuple):
         return (list if isinstance(value, list) else tuple)(map(_for_library, value))
     elif not callable(value) or isinstance(value, type):
