@@ -3,11 +3,12 @@
 from typing import Any, Unpack
 
 from pamirjit.api.calls import lacks_team, together, warn
+from pamirjit.api.coordinates import in_best_coordinates
 from pamirjit.api.methods import method_for
 from pamirjit.api.options import Common, Options, check_problem
 from pamirjit.api.repeats import solve_again
 from pamirjit.api.result import Result
-from pamirjit.domains import Domain
+from pamirjit.domains import Domain, Iterated
 from pamirjit.engine.interface import Method
 from pamirjit.rules import Rule
 
@@ -82,7 +83,13 @@ def integrate(
     """
     if "comm" in common and lacks_team(common):
         return together(integrate, locals())
-    result = solve_again(f, domain, common, _checked, rtol, atol, points, rule, split, surfaces)
+    settings = rtol, atol, points, rule, split, surfaces
+    if type(domain) is Iterated:
+        result = in_best_coordinates(
+            lambda own: solve_again(f, own[0], dict(common), _checked, *settings), [domain], common
+        )
+    else:
+        result = solve_again(f, domain, common, _checked, *settings)
     if not result.success:
         warn(result, common.get("comm"))
     return result

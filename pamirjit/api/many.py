@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from pamirjit.api.calls import bind, lacks_team, together, warn
+from pamirjit.api.coordinates import in_best_coordinates
 from pamirjit.api.methods import method_for
 from pamirjit.api.options import Common, Options, check_problem
 from pamirjit.api.output.messages import describe_sweep
@@ -73,7 +74,9 @@ def integrate_many(
     domains = _checked_domains(f, domain, len(rows))
     distinct = {id(one): one for one in domains}.values()
     method = method_for(distinct, rtol, atol, points, rule, split)
-    result = _sweep(f, domains, rows, method, options) if rows else _no_rows(method, options)
+    if not rows:
+        return _no_rows(method, options)
+    result = in_best_coordinates(lambda own: _sweep(f, own, rows, method, options), domains, common)
     if not result.success.all():
         warn(result, options.comm)
     return result

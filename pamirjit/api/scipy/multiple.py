@@ -21,7 +21,8 @@ from pamirjit.api.scipy.solving import (
     warn,
 )
 from pamirjit.api.scipy.weights import weighted
-from pamirjit.domains import Box, Iterated
+from pamirjit.domains import Box
+from pamirjit.domains.unscaled import Unscaled
 
 
 def dblquad(
@@ -143,7 +144,7 @@ def _plain(
 
 def _domain(ranges: Sequence[Range]) -> Any:
     lower, upper = zip(*ranges, strict=True)
-    return Iterated(ranges) if any(map(callable, lower + upper)) else Box(lower, upper)
+    return Unscaled(ranges) if any(map(callable, lower + upper)) else Box(lower, upper)
 
 
 def _in_pieces(

@@ -74,7 +74,7 @@ class Adaptive(ToTolerance):
         run.rtol, run.atol = self.rtol, self.atol
         run.rules.first = 0 if start.whole and run.rules.ladder else run.rules.box
         original = original_of(domain)
-        run.grain_floor = 2 * EPSILON * (isinstance(original, Mapped) and original.moves_points)
+        run.grain_floor = 2 * EPSILON * (isinstance(original, Mapped) and original.is_coarse)
         search = max(_SEARCH_SHARE * usual, _LEAST_SEARCH)
         run.search_budget = search * (1 if dim < 3 else 4 if dim == 3 else 16)
         run.first_order = space.first_order(seeds)
