@@ -116,7 +116,9 @@ class Isolation:
             is_computed = hasattr(found, "__get__") and not isinstance(found, _PLAIN_DESCRIPTORS)
             if is_computed or isinstance(type(owner).__getattribute__, FunctionType):
                 raise Unbatchable(f"the attribute .{name} is computed")
-        return self.replace(getattr(owner, name)), True
+        # A library's object may have been made for this batch alone.
+        remember = isinstance(owner, ModuleType | type) or not is_library(type(owner))
+        return self.replace(getattr(owner, name), remember), True
 
     def caller(self, function: Any) -> Callable[..., Any]:
         """What to call in place of a callable object from outside."""
