@@ -21,6 +21,10 @@ def fetch(name: str, make: Callable[[], bytes]) -> bytes:
     return found
 
 
+def is_stored(name: str) -> bool:
+    return _read(name) is not None
+
+
 def _folders() -> list[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, "pamirjit")]

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from typing import get_type_hints
 
 from pamirjit.native import target
-from pamirjit.native.cache import fetch
+from pamirjit.native.cache import fetch, is_stored
 from pamirjit.native.checked import CHECKED, raising
 from pamirjit.native.definitions import kernel, primitive
 from pamirjit.native.dependencies import digest
@@ -32,9 +32,17 @@ class Step:
         self._function = kernel(function)
 
     @cached_property
+    def _name(self) -> str:
+        return f"{self._function.__name__}_{digest(self._function, target.description(), CHECKED)}"
+
+    @property
+    def is_built(self) -> bool:
+        """Whether `address` can be had without compiling."""
+        return self._name in _addresses or is_stored(self._name)
+
+    @cached_property
     def address(self) -> int:
-        function = self._function
-        name = f"{function.__name__}_{digest(function, target.description(), CHECKED)}"
+        function, name = self._function, self._name
         with _lock:
             if name not in _addresses:
                 _addresses[name] = target.load(fetch(name, partial(_build, function, name)), name)

@@ -4,6 +4,7 @@ import math
 import sys
 import warnings
 from functools import cache
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from pamirjit.api.integrate import integrate_quietly
 from pamirjit.api.result import IntegrationWarning, Result
 from pamirjit.api.scipy.ranges import number
-from pamirjit.integrand import to_domain
+from pamirjit.api.scipy.tanh_sinh import by_tanh_sinh
+from pamirjit.engine.interface import adaptive_step, orientation
+from pamirjit.integrand import prepare_on, to_domain
 from pamirjit.integrand.adapter import Adapter, Compiled, Literal
 from pamirjit.integrand.interpreted import user_stack_level
 
@@ -59,6 +62,13 @@ def evaluations_for(limit: Any) -> float:
     return float(limit * _SUBINTERVAL_COST) if limit < DEFAULT_LIMIT else math.inf
 
 
+class _Start:
+    """The time that the process may still spend on doing without the engine."""
+
+    # It is less than the engine's compilation takes, and zero once that is known to be done.
+    seconds = 2.0
+
+
 def solve(
     f: Any,
     domain: Any,
@@ -67,17 +77,33 @@ def solve(
     points: Any = None,
     **options: Any,
 ) -> Result:
-    options["args"] = args
     while True:
         try:
-            result = integrate_quietly(f, domain, wanted.rtol, wanted.atol, points, options)
+            result = None
+            if _Start.seconds > 0 and points is None and not options:
+                result = _without_engine(f, domain, args, wanted)
+            result = result or integrate_quietly(
+                f, domain, wanted.rtol, wanted.atol, points, {"args": args, **options}
+            )
             break
         except Compiled:
-            options["args"] = args
+            continue
     if result.status == "nonfinite" and isinstance(f, Adapter) and type(f) is not Literal:
         # Where compiled code gives NaN, Python may raise, which says more; or turn complex.
         return solve(Literal(f), domain, args, wanted, points, **options)
     return result
+
+
+def _without_engine(f: Any, domain: Any, args: tuple[Any, ...], wanted: Tolerance) -> Result | None:
+    if adaptive_step.is_built:
+        _Start.seconds = 0.0
+        return None
+    deadline = perf_counter() + _Start.seconds
+    try:
+        integrand = prepare_on(domain, f, [args], empty=not orientation(domain))
+        return by_tanh_sinh(integrand, domain, wanted.rtol, wanted.atol, deadline)
+    finally:
+        _Start.seconds = deadline - perf_counter()
 
 
 def is_met(result: Result, wanted: Tolerance, value: float, error: float) -> bool:
