@@ -17,6 +17,11 @@ _FRACTION_FROM, _FRACTION_DEPTH = 4, 120
 # The x at the centre of the variable in which erfc is fitted.
 ERFC_CENTRE = 3
 
+# Stirling's series then has an error under 1e-32.
+_STIRLING_SHIFT, _STIRLING_TERMS = 30, 12
+# For x >= 8 the integrand is analytic within 2.8 of the real axis, so the error is under 1e-24.
+_HANKEL_STEP, _HANKEL_NODES = Decimal("0.25"), 32
+
 RealFunction = Callable[[Decimal], Decimal]
 
 
@@ -96,6 +101,58 @@ def erfc_factor(t: Decimal) -> Decimal:
     for n in range(_FRACTION_DEPTH, 0, -1):
         below = x + n / (2 * below)
     return (x + ERFC_CENTRE) / (_root_pi() * below)
+
+
+@cache
+def stirling_coefficients(count: int) -> tuple[Fraction, ...]:
+    """B(2k) / (2k (2k - 1)) from k = 1, where B are the Bernoulli numbers."""
+    even = [Fraction(1)]
+    for m in range(2, 2 * count + 1, 2):
+        earlier = sum(math.comb(m + 1, 2 * j) * b for j, b in enumerate(even))
+        even.append(Fraction(1, 2) - Fraction(earlier) / (m + 1))
+    return tuple(b / (2 * k * (2 * k - 1)) for k, b in enumerate(even) if k)
+
+
+@cache
+def _log_gamma(x: Decimal) -> Decimal:
+    """log Gamma(x), less a constant, from Stirling's series at x + _STIRLING_SHIFT."""
+    far, product = x + _STIRLING_SHIFT, math.prod(x + k for k in range(_STIRLING_SHIFT))
+    terms = enumerate(stirling_coefficients(_STIRLING_TERMS))
+    series = sum(c.numerator / (c.denominator * far ** (2 * k + 1)) for k, c in terms)
+    return (far - Decimal("0.5")) * far.ln() - far + series - Decimal(product).ln()
+
+
+def log_gamma_tail(u: Decimal) -> Decimal:
+    """log Gamma(2 + u) / u."""
+    return (_log_gamma(2 + u) - _log_gamma(Decimal(2))) / u
+
+
+def bessel_tail(order: int, z: Decimal) -> Decimal:
+    """J(x) / x^order at z = x^2."""
+    return _series(-z / 4, lambda n: 2**order * math.factorial(n) * math.factorial(n + order))
+
+
+@cache
+def _gaussian_nodes() -> list[tuple[Decimal, Decimal]]:
+    """s^2 and the weight, in the trapezoid rule for an even function times exp(-s^2)."""
+    squares = [(_HANKEL_STEP * k) ** 2 for k in range(_HANKEL_NODES)]
+    return [(square, (-square).exp() * (2 if square else 1)) for square in squares]
+
+
+@cache
+def hankel_factor(order: int, z: Decimal) -> tuple[Decimal, Decimal]:
+    """P(x) and x Q(x) of Hankel's expansion at z = 1 / x^2, for order 0 or 1.
+
+    P + iQ is the mean of (1 + i s^2 / 2x)^(order - 1/2) under the weight s^(2 order) exp(-s^2).
+    """
+    inverse, p, q, total = z.sqrt(), Decimal(0), Decimal(0), Decimal(0)
+    for square, weight in _gaussian_nodes():
+        y, weight = square * inverse / 2, weight * square if order else weight
+        size = (1 + y * y).sqrt()
+        real = ((size + 1) / 2).sqrt()
+        parts = (real, y / (2 * real)) if order else (real / size, -y / (2 * real * size))
+        p, q, total = p + weight * parts[0], q + weight * parts[1], total + weight
+    return p / total, q / total / inverse
 
 
 def _value_at_zero(nodes: list[Decimal], values: list[Decimal]) -> Decimal:

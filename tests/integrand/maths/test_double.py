@@ -12,7 +12,7 @@ from pamirjit.integrand.maths import double
 from tests.integrand.maths import cases
 from tests.integrand.maths.harness import Kernel, loop_module
 
-NAMES = list(double.FUNCTIONS)
+NAMES = [name for name in double.FUNCTIONS if name not in double.SPECIAL]
 every_function = pytest.mark.parametrize("name", NAMES)
 every_cpu = pytest.mark.parametrize("baseline", [False, True], ids=["host", "baseline"])
 

@@ -1,5 +1,7 @@
 """The functions of `math` on vectors of doubles: within 2 ulp, with C99's special values.
 
+Those in `SPECIAL` are within a few ulp, or near a zero within a few of the function's envelope.
+
 `FUNCTIONS[name](builder, *values)` emits one, for values of type <W x double> with W up to 32. It
 may add blocks, and leaves the builder at the end of the last.
 """
@@ -12,7 +14,7 @@ from llvmlite import ir
 from pamirjit.native.formulas.control import call
 from pamirjit.native.formulas.vector import Vector, intrinsic
 
-from . import error_function, exponential, logarithm, trigonometric
+from . import bessel, error_function, exponential, gamma, logarithm, trigonometric
 
 Formula = Callable[..., Vector]
 
@@ -42,10 +44,18 @@ _OUTLINED: dict[str, Formula] = {
     "atan2": trigonometric.atan2,
     "erf": error_function.erf,
 }
+SPECIAL: dict[str, Formula] = {
+    "erfc": error_function.erfc,
+    "erfcx": error_function.erfcx,
+    "lgamma": gamma.lgamma,
+    **{name: getattr(bessel, name) for name in ("j0", "j1", "i0e", "i1e")},
+}
 
 
 def _outlined(name: str, *operands: Vector) -> Vector:
-    return call(f"double.{name}", lambda *each: [_OUTLINED[name](*each)], operands, 1)[0]
+    return call(f"double.{name}", lambda *each: [(_OUTLINED | SPECIAL)[name](*each)], operands, 1)[
+        0
+    ]
 
 
 def _emit(formula: Formula, builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
@@ -54,4 +64,4 @@ def _emit(formula: Formula, builder: ir.IRBuilder, *values: ir.Value) -> ir.Valu
 
 FUNCTIONS: dict[str, Callable[..., ir.Value]] = {
     name: partial(_emit, formula) for name, formula in _INLINE.items()
-} | {name: partial(_emit, partial(_outlined, name)) for name in _OUTLINED}
+} | {name: partial(_emit, partial(_outlined, name)) for name in _OUTLINED | SPECIAL}
