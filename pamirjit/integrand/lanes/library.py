@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from pamirjit.integrand.kernel import name_of
-from pamirjit.integrand.lanes.array import creation, reductions, sequences, ufuncs
+from pamirjit.integrand.lanes.array import creation, linalg, reductions, sequences, shapes, ufuncs
 from pamirjit.integrand.lanes.array.arrays import Array, Items
-from pamirjit.integrand.lanes.array.indexing import assign
+from pamirjit.integrand.lanes.array.indexing import assign, get_item
+from pamirjit.integrand.lanes.array.inner_loops import call_ufunc, is_library_ufunc
+from pamirjit.integrand.lanes.array.scalar_arrays import as_number, is_marked, marked
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
 from pamirjit.integrand.lanes.numeric import scalars
 from pamirjit.integrand.lanes.numeric.conditions import truth
@@ -26,10 +28,34 @@ class Method:
     owner: Any
 
 
-_METHOD_NAMES = "all any conj conjugate copy cumprod cumsum dot max mean min prod std sum var clip"
-_METHODS = {name: getattr(np, name) for name in _METHOD_NAMES.split()} | {
+class Namespace:
+    """An object of a library's that the function has made."""
+
+    def attribute(self, name: str) -> Any:
+        raise NotImplementedError
+
+
+class _ErrorState(Namespace):
+    """Compiled code never warns, so it has nothing to silence."""
+
+    def __init__(self, code: Code, **actions: Any) -> None:
+        if not set(actions.values()) <= {"ignore", "warn", None}:
+            raise Unsupported("it traps floating-point errors")
+
+    def attribute(self, name: str) -> Any:
+        if name != "__enter__":
+            raise Unsupported(f"it uses the attribute .{name}")
+        return Method(bool, True)
+
+
+_METHOD_NAMES = """
+    all any argmax argmin clip conj conjugate copy cumprod cumsum diagonal dot max mean min prod
+    ravel round squeeze std sum trace var
+"""
+_METHODS = {
+    **{name: getattr(np, name) for name in _METHOD_NAMES.split()},
+    **{name: getattr(np.ndarray, name) for name in ("flatten", "item", "reshape", "sort")},
     "astype": np.array,
-    "item": np.ndarray.item,
 }
 _PROPERTIES = {
     "shape": np.shape,
@@ -40,6 +66,10 @@ _PROPERTIES = {
     "real": np.real,
     "imag": np.imag,
 }
+
+
+def has_attribute(name: str) -> bool:
+    return name in _METHODS or name in _PROPERTIES
 
 
 def attribute(code: Code, value: Any, name: str) -> Any:
@@ -108,8 +138,12 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **reductions.FUNCTIONS,
     **sequences.FUNCTIONS,
     **creation.FUNCTIONS,
+    **shapes.FUNCTIONS,
+    **linalg.FUNCTIONS,
     **{op: lambda code, a, b, op=op: binary(code, op, a, b) for op in scalars.BINARY},
     bool: condition,
+    np.errstate: _ErrorState,
+    operator.getitem: get_item,
     np.ndarray.item: _item,
     pow: lambda code, a, b: binary(code, operator.pow, a, b),
     operator.not_: lambda code, value: condition(code, value) ^ True,
@@ -117,9 +151,31 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     operator.is_not: lambda code, a, b: not _is(code, a, b),
 }
 
+# Kinds of function, for the choice of which calls to make in advance.
+ELEMENTWISE = {*ufuncs.FUNCTIONS, *scalars.BINARY, np.arange, np.linspace}
+REDUCING = {*reductions.FUNCTIONS, sum, min, max}
+COSTLY = {*linalg.FACTORING, np.sort}
+WRITING = {np.ndarray.sort}
+# These may give back the very array that they are given.
+_KEEPING = {np.asarray, np.asanyarray, np.real, np.squeeze, np.transpose, min, max}
+_MAKING = {np.array, np.copy, operator.getitem}
+
+
+def has_form(function: Any) -> bool:
+    return function in _FUNCTIONS or is_library_ufunc(function)
+
 
 def call(code: Code, function: Any, /, *args: Any, **keywords: Any) -> Any:
     if function not in _FUNCTIONS:
+        if is_library_ufunc(function):
+            return call_ufunc(function, code, *args, **keywords)
         precision = "double-double" if code.extended else "vector"
         raise Unsupported(f"{name_of(function)} has no {precision} version")
-    return _FUNCTIONS[function](code, *args, **keywords)
+    if function in scalars.FUNCTIONS or function is range:
+        args = tuple(map(as_number, args))
+    result = _FUNCTIONS[function](code, *args, **keywords)
+    items = [item for arg in args for item in (arg if isinstance(arg, tuple | list) else [arg])]
+    if is_number(result) and function not in _MAKING and any(map(is_marked, items)):
+        is_same = any(result is item for item in items)
+        return marked(code, result, function in _KEEPING or (is_marked(result) and not is_same))
+    return result

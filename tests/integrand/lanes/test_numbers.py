@@ -82,7 +82,7 @@ def test_variable_limits():
 def test_what_has_no_extended_version_is_refused_by_name():
     with pytest.raises(TypeError, match=r"double-double.*lgamma has no"):
         prepared(lambda x: math.lgamma(x[0]), 1, extended=True)
-    with pytest.raises(TypeError, match=r"double-double.*sort has no"):
-        prepared(lambda x: np.sort(x)[0], 2, extended=True)
+    with pytest.raises(TypeError, match=r"double-double.*roll has no"):
+        prepared(lambda x: np.roll(x, 1)[0], 2, extended=True)
     with pytest.raises(ValueError, match="vectorized=True"):
         prepared(lambda x: x[:, 0], 1, extended=True, vectorized=True)

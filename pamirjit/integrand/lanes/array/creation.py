@@ -18,6 +18,7 @@ from pamirjit.integrand.lanes.array.arrays import (
     widest,
 )
 from pamirjit.integrand.lanes.array.indexing import assign, cast, get_item
+from pamirjit.integrand.lanes.array.scalar_arrays import is_marked, scalar_array
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
 from pamirjit.integrand.lanes.numeric import scalars
 from pamirjit.integrand.lanes.numeric.conditions import require, uniform_int
@@ -30,6 +31,7 @@ from pamirjit.integrand.lanes.numeric.numbers import (
     class_of,
     compare,
     convert,
+    is_number,
     select,
 )
 
@@ -76,11 +78,13 @@ def _like(code: Code, a: Any, fill_value: Any, dtype: Any = None) -> Array:
 def _array(code: Code, value: Any, dtype: Any = None) -> Any:
     array = as_array(code, value)
     cls = class_named(dtype, array.kind.cls)
-    return elementwise(lambda code, item: cast(code, item, cls), code, array)
+    return scalar_array(code, elementwise(lambda code, item: cast(code, item, cls), code, array))
 
 
 def _asarray(code: Code, value: Any, dtype: Any = None) -> Any:
     if isinstance(value, Array) and class_named(dtype, value.kind.cls) is value.kind.cls:
+        return value
+    if is_marked(value) and class_named(dtype, class_of(value)) is class_of(value):
         return value
     return _array(code, value, dtype)
 
@@ -103,7 +107,10 @@ def _linspace(code: Code, start: Any, stop: Any, num: Any = 50) -> Array:
     return Array(code, (count,), element)
 
 
-def _transpose(code: Code, array: Array) -> Array:
+def _transpose(code: Code, array: Any) -> Any:
+    if is_number(array):
+        return array
+    array = as_array(code, array)
     memory = array.memory
     return Array(code, array.shape[::-1], memory._replace(strides=memory.strides[::-1]))
 
@@ -159,6 +166,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.full: _full,
     np.full_like: _like,
     np.asarray: _asarray,
+    np.asanyarray: _asarray,
     np.arange: _arange,
     np.linspace: _linspace,
     np.transpose: _transpose,

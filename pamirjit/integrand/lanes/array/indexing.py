@@ -13,6 +13,8 @@ from pamirjit.integrand.lanes.array.arrays import (
     require_same,
     subarray,
 )
+from pamirjit.integrand.lanes.array.gathering import gather
+from pamirjit.integrand.lanes.array.scalar_arrays import as_number, is_marked, marked
 from pamirjit.integrand.lanes.emit.code import Code, ReadOnly, Unsupported
 from pamirjit.integrand.lanes.numeric import integers, scalars
 from pamirjit.integrand.lanes.numeric.conditions import (
@@ -34,9 +36,10 @@ from pamirjit.integrand.lanes.numeric.numbers import (
 )
 
 
-def position(code: Code, index: Any, length: Any) -> Any:
-    """An index from either end as one from the start."""
-    index = uniform_int(code, index)
+def position(code: Code, index: Any, length: Any, each_lane: bool = False) -> Any:
+    """An index from either end as one from the start. Lanes agree on it, unless `each_lane`."""
+    if not (each_lane and isinstance(index, Int) and index.varying):
+        index = uniform_int(code, as_number(index))
     which = f"index {index}" if isinstance(index, int) else "an index"
     message = f"{which} in the integrand is out of bounds for an array"
     if isinstance(length, int):
@@ -78,9 +81,17 @@ def _sliced(code: Code, where: slice, length: Any) -> tuple[Any, Any, int]:
     return start, count_steps(code, start, stop, step), step
 
 
+def _keys(key: Any) -> list[Any]:
+    return [as_number(each) for each in (key if isinstance(key, tuple) else [key])]
+
+
+def _is_integer(key: Any) -> bool:
+    return is_number(key) and class_of(key) is Int
+
+
 def _view(array: Array, key: Any) -> Array:
     code, memory = array.code, array.memory
-    keys = list(key) if isinstance(key, tuple) else [key]
+    keys = _keys(key)
     spare = len(array.shape) - sum(k is not None and k is not Ellipsis for k in keys)
     require(code, spare >= 0, IndexError(f"too many indices for a {len(array.shape)}-D array"))
     at = next((i for i, k in enumerate(keys) if k is Ellipsis), len(keys))
@@ -90,7 +101,7 @@ def _view(array: Array, key: Any) -> Array:
     for each in keys:
         length, stride = (1, 0) if each is None else next(axes)
         if each is not None and not isinstance(each, slice):
-            if not is_number(each) or class_of(each) is not Int:
+            if not _is_integer(each):
                 raise Unsupported("an array is indexed by something other than integers and slices")
             first.append(position(code, each, length))
             continue
@@ -108,11 +119,17 @@ def item_at(array: Array, index: Any) -> Any:
 
 
 def get_item(code: Code, container: Any, key: Any) -> Any:
+    key = as_number(key)
+    if is_number(container) and (key is Ellipsis or (isinstance(key, tuple) and not key)):
+        return marked(code, container, is_marked(container) and key is Ellipsis)
     if isinstance(container, Array):
+        keys = _keys(key)
+        if len(keys) == len(container.shape) and all(map(_is_integer, keys)):
+            places = zip(keys, container.shape, strict=True)
+            return gather(container, tuple(position(code, *each, True) for each in places))
         if isinstance(key, list | Array):
             return _gathered(container, as_array(code, key))
-        view = _view(container, key)
-        return view if view.shape else view.get(())
+        return _view(container, key)
     if isinstance(container, Items):
         if not isinstance(key, slice):
             return container.at(position(code, key, container.length))
@@ -130,7 +147,9 @@ def _gathered(array: Array, indices: Array) -> Array:
         raise Unsupported("an array is indexed by a mask")
     code, [length] = array.code, array.shape
     picks = Array(
-        code, indices.shape, lambda i: array.get((position(code, indices.get(i), length),))
+        code,
+        indices.shape,
+        lambda i: gather(array, (position(code, indices.get(i), length, True),)),
     )
     return picks.stored()
 
@@ -144,7 +163,7 @@ def _member(code: Code, items: Any, key: Any) -> Any:
     result = items[0]
     for i, item in enumerate(items[1:], 1):
         result = select(code, compare(code, "==", index, i), item, result)
-    return result
+    return marked(code, result, any(map(is_marked, items)))
 
 
 def cast(code: Code, value: Any, cls: Any) -> Any:
@@ -171,6 +190,7 @@ def set_item(code: Code, array: Any, key: Any, value: Any) -> None:
     if not isinstance(array, Array):
         raise Unsupported("it writes to a container that is not its own")
     code.require_real_path()
+    key = as_array(code, key) if is_number(key) and class_of(key) is Mask else key
     if isinstance(key, Array) and key.kind.cls is Mask and is_number(value):
         require_same(code, key.shape, array.shape)
         value = cast(code, value, array.kind.cls)

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from pamirjit.integrand.lanes.array.arrays import elementwise
+from pamirjit.integrand.lanes.array.inner_loops import call_ufunc
+from pamirjit.integrand.lanes.array.scalar_arrays import scalar_array
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
-from pamirjit.integrand.lanes.numeric import scalars
+from pamirjit.integrand.lanes.numeric import complexes, scalars
 from pamirjit.integrand.lanes.numeric.conditions import require, truth
 from pamirjit.integrand.lanes.numeric.numbers import (
     Complex,
@@ -43,6 +45,8 @@ def _operator(operation: Callable[..., Any], code: Code, a: Any, b: Any) -> Any:
 
 
 def _analytic(name: str, ufunc: np.ufunc, code: Code, *values: Any) -> Any:
+    if class_of(*values) is Complex and name not in complexes.FUNCTIONS:
+        return call_ufunc(ufunc, code, *values)
     if class_of(*values) is Complex:
         return scalars.complex_function(name, code, *values)
     if len(values) != ufunc.nin:
@@ -90,6 +94,19 @@ def _logaddexp(code: Code, a: Any, b: Any) -> Any:
 def _where(code: Code, condition: Any, a: Any, b: Any) -> Any:
     cls = class_of(a, b)
     return select(code, truth(code, condition), convert(code, a, cls), convert(code, b, cls))
+
+
+def _select(code: Code, condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = elementwise(_where, code, condition, choice, default)
+    return scalar_array(code, default)
+
+
+def _round(code: Code, a: Any) -> Any:
+    def nearest(code: Code, value: Any) -> Any:
+        return value if class_of(value) is Int else _rounding(np.rint, code, value)
+
+    return elementwise(nearest, code, a)
 
 
 def _clip(code: Code, a: Any, a_min: Any = None, a_max: Any = None) -> Any:
@@ -154,7 +171,6 @@ _OF_NUMBERS: dict[Any, Callable[..., Any]] = {
     np.heaviside: _heaviside,
     np.sinc: _sinc,
     np.logaddexp: _logaddexp,
-    np.where: _where,
     np.conj: scalars.conjugate,
     np.logical_and: partial(_logical, operator.and_),
     np.logical_or: partial(_logical, operator.or_),
@@ -167,4 +183,7 @@ OPERATORS = {op: partial(elementwise, partial(_operator, op)) for op in scalars.
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **{function: partial(elementwise, of_numbers) for function, of_numbers in _OF_NUMBERS.items()},
     np.clip: _clip,
+    np.where: lambda code, *operands: scalar_array(code, elementwise(_where, code, *operands)),
+    np.select: _select,
+    np.round: _round,
 }

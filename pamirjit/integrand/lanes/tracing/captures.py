@@ -15,6 +15,7 @@ from types import (
     FunctionType,
     GetSetDescriptorType,
     MemberDescriptorType,
+    MethodType,
     ModuleType,
 )
 from typing import Any
@@ -30,9 +31,20 @@ from pamirjit.integrand.kernel import WORD
 from pamirjit.integrand.lanes.array.arrays import Array, Items, Memory
 from pamirjit.integrand.lanes.array.creation import CLASSES
 from pamirjit.integrand.lanes.array.indexing import item_at
+from pamirjit.integrand.lanes.array.scalar_arrays import marked
 from pamirjit.integrand.lanes.emit.code import DOUBLE, INT, POINTER, Code, Unsupported
 from pamirjit.integrand.lanes.library import Method
-from pamirjit.integrand.lanes.numeric.numbers import Complex, Int, Kind, Pin, Real, compare, split
+from pamirjit.integrand.lanes.numeric.numbers import (
+    Complex,
+    Int,
+    Kind,
+    Pin,
+    Real,
+    compare,
+    is_number,
+    split,
+)
+from pamirjit.integrand.lanes.standins import is_ours
 from pamirjit.integrand.lanes.tracing.knots import Knots
 from pamirjit.integrand.lanes.tracing.origins import Origin, Origins, Outer
 
@@ -42,6 +54,8 @@ _MAX_SEPARATE = 32
 _DATA, _DIMENSIONS, _STRIDES = (object.__basicsize__ + WORD * word for word in (0, 2, 3))
 _FLOATS, _INTEGERS = (float, np.float64), (int, np.int64)
 _NumpyFunction: Any = type(np.sum)
+_NARROW = (np.float16, np.float32, np.complex64, np.int32)
+_WIDER = {"e": Real, "f": Real, "d": Real, "O": Real, "F": Complex, "D": Complex}
 _EXACT = (Fraction, Decimal)
 
 
@@ -97,8 +111,17 @@ class Captures:
     def load(self, seen: Seen, steady: bool) -> Any:
         if seen.name not in self._loaded:
             with self._code.setting(builder=self._code.prologue):
-                self._loaded[seen.name] = self._load(seen, steady)
+                value = self._load(seen, steady)
+            self._loaded[seen.name] = self.origins.note(value, self.origins.outer(seen, steady))
         return self._loaded[seen.name]
+
+    def fixed(self, value: Any) -> Any:
+        """An object that will not change, such as a library's own."""
+        if type(value) in (np.float64, np.int64, np.complex128, np.bool_):
+            return value.item()
+        if is_number(value) or isinstance(value, str | None) or _is_fixed(value) or is_ours(value):
+            return value
+        return self.load(Seen(value, self._trail.constant(value), self._trail), steady=True)
 
     def attribute(self, owner: Outer, name: str) -> Any:
         seen = owner.seen
@@ -130,6 +153,8 @@ class Captures:
             return compare(code, "!=", Int(code, self._field("q", f"int({seen.name})", INT)), 0)
         if kind in (complex, np.complex128):
             return Complex.of(self._real(f"{seen.name}.real"), self._real(f"{seen.name}.imag"))
+        if kind in _NARROW and not code.extended:
+            return self._load(seen.through(kind.item), steady)
         if kind in (int, *_EXACT):
             return self._exact(seen)
         if kind is np.ndarray:
@@ -175,7 +200,7 @@ class Captures:
     def _array(self, seen: Seen) -> Any:
         code = self._code
         dtype, ndim = seen.attribute("dtype").pin_equal(), seen.attribute("ndim").pin_equal()
-        cls = CLASSES.get(dtype, Real if dtype.kind == "O" else Int if dtype.kind == "i" else None)
+        cls = CLASSES.get(dtype) or _WIDER.get(dtype.char, Int if dtype.kind == "i" else None)
         if cls is None:
             raise Unsupported(f"it reads an array of {dtype}")
         if code.extended and cls in (Real, Complex):
@@ -194,7 +219,7 @@ class Captures:
         )
         axes = (self._length(shape.item(axis), length) for axis, length in enumerate(lengths))
         array = Array(code, tuple(axes), memory)
-        return array if ndim else array.get(())
+        return array if ndim or code.mutable else marked(code, array.get(()))
 
     def _words(self, header: ir.Value, at: int, count: int) -> list[ir.Value]:
         code = self._code
@@ -211,6 +236,7 @@ class Captures:
 
 _PLAIN_DESCRIPTORS = (
     FunctionType,
+    MethodType,
     MemberDescriptorType,
     GetSetDescriptorType,
     staticmethod,
@@ -223,7 +249,8 @@ def _is_fixed(value: Any) -> bool:
     if isinstance(value, np.ufunc | np.dtype | BuiltinFunctionType):
         return True
     if isinstance(value, FunctionType):
-        return is_library(value) or is_overloaded(value)
+        # A library's closure is made anew with each object that has one.
+        return (is_library(value) and "<locals>" not in value.__qualname__) or is_overloaded(value)
     return isinstance(value, ModuleType | type | types.Type | _NumpyFunction) and is_library(value)
 
 
@@ -239,7 +266,7 @@ def _unrounded(items: Any) -> np.ndarray:
 
 
 def _widened(array: np.ndarray) -> np.ndarray:
-    return array.astype(np.int64 if array.dtype.kind == "i" else float)
+    return array.astype({"i": np.int64, "c": complex}.get(array.dtype.kind, float))
 
 
 def _with_low_words(array: np.ndarray) -> np.ndarray:

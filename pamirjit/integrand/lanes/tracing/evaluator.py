@@ -1,38 +1,31 @@
-"""What a function's statements and calls mean on lanes."""
+"""What a function's statements mean on lanes."""
 
-import inspect
 import operator
-from decimal import Decimal
-from enum import Enum
-from fractions import Fraction
-from functools import partial
-from numbers import Number
-from types import FunctionType, MethodType, ModuleType
+from dataclasses import replace
 from typing import Any
 
 from numba.core import ir
-from numba.core.registry import CPUDispatcher
 
 from pamirjit.integrand.kernel import RETURNED_NONE
 from pamirjit.integrand.lanes import library
 from pamirjit.integrand.lanes.array import indexing, sequences
 from pamirjit.integrand.lanes.array.arrays import Array, Items
+from pamirjit.integrand.lanes.array.scalar_arrays import require_memory
 from pamirjit.integrand.lanes.array.sequences import Step, Stream
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
-from pamirjit.integrand.lanes.library import Method
-from pamirjit.integrand.lanes.numeric.numbers import Real, compare, constant, pinned
-from pamirjit.integrand.lanes.tracing.captures import Captures, Getter
-from pamirjit.integrand.lanes.tracing.flow import RESULT, Cursor, Flow, Upcoming
-from pamirjit.integrand.lanes.tracing.functions import Function, local_function, outer_function
+from pamirjit.integrand.lanes.numeric.numbers import compare, pinned
+from pamirjit.integrand.lanes.tracing.calls import Calls, is_formula, stored
+from pamirjit.integrand.lanes.tracing.captures import Captures
+from pamirjit.integrand.lanes.tracing.flow import RESULT, Cursor, Exits, Flow, Upcoming, Values
+from pamirjit.integrand.lanes.tracing.functions import Function, local_function
 from pamirjit.integrand.lanes.tracing.graph import UNRESOLVED, graph_of
-from pamirjit.integrand.lanes.tracing.lists import Lists, LocalList
+from pamirjit.integrand.lanes.tracing.lists import LocalList
 from pamirjit.integrand.lanes.tracing.origins import Outer
 
 _MAX_DEPTH = 24
-_EQUALITIES = (operator.eq, operator.ne, operator.is_, operator.is_not, operator.contains)
 
 
-class Frame(Flow, Lists):
+class Frame(Flow, Calls):
     """One call of a function, which is inlined."""
 
     function: Function
@@ -44,45 +37,15 @@ class Frame(Flow, Lists):
         self.depth: int = caller.depth + 1 if caller else 0
         self.closures = []
 
-    def call(self, callee: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
-        if isinstance(callee, Method):
-            return self.call(callee.function, [callee.owner, *args], keywords)
-        if isinstance(callee, Outer):
-            return self._call_outer(callee, args, keywords)
-        if isinstance(callee, Function):
-            self._store_formulas(*args, *keywords.values())
-            if callee.code.co_flags & inspect.CO_GENERATOR:
-                return Stream(partial(self._inline, callee, args, keywords))
-            return self._inline(callee, args, keywords)
-        if callee is list.append:
-            return self._change_list(args[0], (*self._contents(args[0]), _stored(args[1])))
-        if callee in (bool, operator.not_) and args and isinstance(args[0], Outer):
-            return callee(args[0].seen.pin_result(bool))
-        if callee in _EQUALITIES:
-            args = [_member(self.plain(value)) for value in args]
-        if callee in sequences.ITERATORS:
-            self._note_iteration(*args)
-        keywords = {key: self.plain(value) for key, value in keywords.items()}
-        return self._local(library.call(self.code, callee, *map(self.plain, args), **keywords))
+    def _apart(self) -> "Frame":
+        frame = Frame(self.code, self.captures)
+        frame.depth = max(self.depth, 1)
+        return frame
 
-    def _call_outer(self, callee: Outer, args: list[Any], keywords: dict[str, Any]) -> Any:
-        seen, load = callee.seen, partial(self.captures.load, steady=callee.steady)
-        if seen.value is Fraction or seen.value is Decimal:
-            return constant(self.code, seen.pin()(*map(pinned, args), **keywords), Real)
-        if isinstance(seen.value, FunctionType | CPUDispatcher):
-            inner: Any = outer_function(self.captures, callee)
-        elif isinstance(seen.value, MethodType):
-            inner = Method(load(seen.attribute("__func__")), load(seen.attribute("__self__")))
-        elif type(seen.value) is partial:
-            inner = load(seen.attribute("func"))
-            args = [*map(load, seen.attribute("args").items()), *args]
-            bound = seen.attribute("keywords").keywords()
-            keywords = {key: load(item) for key, item in bound.items()} | keywords
-        elif isinstance(seen.value.__call__, MethodType) and not isinstance(seen.value, type):
-            inner = Method(load(seen.through(type).attribute("__call__")), callee)
-        else:
-            raise Unsupported(f"it calls {seen.value!r}")
-        return self.call(inner, args, keywords)
+    def _rolled(self, header: int, values: Values) -> Exits:
+        # A write late in one turn comes before the reads of the next.
+        self.captures.origins.forget_arrays()
+        return super()._rolled(header, values)
 
     def _inline(
         self,
@@ -92,7 +55,6 @@ class Frame(Flow, Lists):
         step: Step | None = None,
         start: Any = None,
     ) -> Any:
-        """Run a function; or a generator, with `step` to combine what it yields."""
         if self.depth > _MAX_DEPTH:
             raise Unsupported("it is recursive")
         frame = Frame(self.code, self.captures, self)
@@ -135,9 +97,11 @@ class Frame(Flow, Lists):
             self._store_formulas()
             if isinstance(target, LocalList):
                 items = list(self._contents(target))
-                items[operator.index(pinned(key))] = _stored(value)
+                items[operator.index(pinned(key))] = stored(value)
                 self._change_list(target, tuple(items))
             else:
+                require_memory(target)
+                self._prepare_write()
                 indexing.set_item(self.code, target, key, self.plain(value))
         elif not isinstance(statement, ir.Del):
             raise Unsupported(f"it has the statement `{statement}`")
@@ -152,7 +116,7 @@ class Frame(Flow, Lists):
         if name not in self.graph.passing:
             if isinstance(value, Stream) or getattr(value, "single_use", False):
                 raise Unsupported("it keeps an iterator for later")
-            _stored(value)
+            stored(value)
         for closure in self.closures:
             closure.forget(name)
         self.values[name] = value
@@ -161,14 +125,9 @@ class Frame(Flow, Lists):
         if variable.name not in self.values:
             raise Unsupported(f"the variable {variable.name} may be unset")
         value = self.values[variable.name]
-        if variable.name in self.graph.passing and _is_formula(value):
+        if variable.name in self.graph.passing and is_formula(value):
             del self.values[variable.name]
         return value
-
-    def _store_formulas(self, *others: Any) -> None:
-        """Memory may be about to change, or a block to end."""
-        for value in (*self.values.values(), *others):
-            _stored(value)
 
     def _evaluate(self, value: Any) -> Any:
         if isinstance(value, ir.Var):
@@ -179,7 +138,7 @@ class Frame(Flow, Lists):
             return self.function.lookup(value.name) if value.value is UNRESOLVED else value.value
         if isinstance(value, ir.Yield):
             total = self.step(self.code, self.values[RESULT], self.plain(self._read(value.value)))
-            self.values[RESULT] = _stored(total)
+            self.values[RESULT] = stored(total)
             return None
         handler = getattr(self, f"_on_{value.op}", None)
         if handler is None:
@@ -201,9 +160,10 @@ class Frame(Flow, Lists):
         target, operand = self._read(expression.lhs), self._read(expression.rhs)
         if isinstance(target, list | LocalList | Items):
             raise Unsupported("it changes a list in place")
+        require_memory(target)
         if not isinstance(target, Array):
             return self.call(expression.immutable_fn, [target, operand], {})
-        self._store_formulas()
+        self._prepare_write()
         return library.update(self.code, expression.immutable_fn, target, self.plain(operand))
 
     def _on_call(self, expression: ir.Expr) -> Any:
@@ -215,18 +175,15 @@ class Frame(Flow, Lists):
         return self.call(callee, args, {key: self._read(item) for key, item in expression.kws})
 
     def _on_getattr(self, expression: ir.Expr) -> Any:
-        owner, name = self._read(expression.value), expression.attr
-        if isinstance(owner, Outer):
-            value = self.captures.attribute(owner, name)
-            return self.call(value.method, [], {}) if isinstance(value, Getter) else value
-        if isinstance(owner, ModuleType):
-            return getattr(owner, name)
-        if isinstance(owner, LocalList) and name == "append":
-            return Method(list.append, owner)
-        return library.attribute(self.code, owner, name)
+        return self.attribute(self._read(expression.value), expression.attr)
 
     def _on_getitem(self, expression: ir.Expr) -> Any:
-        container, key = self._read(expression.value), self.plain(self._read(expression.index))
+        return self._item(self._read(expression.value), self.plain(self._read(expression.index)))
+
+    def _on_static_getitem(self, expression: ir.Expr) -> Any:
+        return self._item(self._read(expression.value), expression.index)
+
+    def _item(self, container: Any, key: Any) -> Any:
         if isinstance(container, Outer) and type(container.seen.value) is dict:
             if not isinstance(key := pinned(key), str | int):
                 raise Unsupported("a dict has a key other than a string or an integer")
@@ -234,13 +191,12 @@ class Frame(Flow, Lists):
         if isinstance(container, LocalList):
             item = indexing.get_item(self.code, list(self._contents(container)), key)
             return self._local(item) if isinstance(key, slice) else item
-        return indexing.get_item(self.code, container, key)
-
-    def _on_static_getitem(self, expression: ir.Expr) -> Any:
-        return indexing.get_item(self.code, self._read(expression.value), expression.index)
+        if isinstance(container, tuple | list):
+            return indexing.get_item(self.code, container, key)
+        return self._call_library(operator.getitem, [container, key], {})
 
     def _on_build_tuple(self, expression: ir.Expr) -> Any:
-        return tuple(_stored(self._read(item)) for item in expression.items)
+        return tuple(stored(self._read(item)) for item in expression.items)
 
     def _on_build_list(self, expression: ir.Expr) -> Any:
         return self._local(list(self._on_build_tuple(expression)))
@@ -248,7 +204,9 @@ class Frame(Flow, Lists):
     def _on_exhaust_iter(self, expression: ir.Expr) -> Any:
         value = self._read(expression.value)
         value = self._contents(value) if isinstance(value, LocalList) else value
-        return sequences.unpack(self.code, value, expression.count)
+        items = sequences.unpack(self.code, value, expression.count)
+        origins = self.captures.origins
+        return items if isinstance(value, tuple) else origins.note(items, origins.of(value))
 
     def _on_getiter(self, expression: ir.Expr) -> Any:
         value = self._read(expression.value)
@@ -256,7 +214,13 @@ class Frame(Flow, Lists):
             return value
         self._note_iteration(value)
         value = self._contents(value) if isinstance(value, LocalList) else value
-        self.values[cursor := Cursor(sequences.as_items(self.code, value))] = 0
+        items, origins = sequences.as_items(self.code, value), self.captures.origins
+
+        def at(index: Any) -> Any:
+            return origins.note(items.at(index), origins.of_call(operator.getitem, [value, index]))
+
+        traced = items if isinstance(value, tuple | list) else replace(items, at=at)
+        self.values[cursor := Cursor(traced)] = 0
         return cursor
 
     def _on_iternext(self, expression: ir.Expr) -> Any:
@@ -278,22 +242,3 @@ class Frame(Flow, Lists):
         closure = local_function(self.function, expression.code, cells, tuple(defaults))
         self.closures.append(closure)
         return closure
-
-
-def _member(value: Any) -> Any:
-    """The value with the members of enumerations in it made known, unless they are numbers too."""
-    if type(value) in (tuple, list):
-        return type(value)(map(_member, value))
-    outer = value.seen.value if isinstance(value, Outer) else None
-    return value.seen.pin() if isinstance(outer, Enum) and not isinstance(outer, Number) else value
-
-
-def _is_formula(value: Any) -> bool:
-    value = value.owner if isinstance(value, Method) else value
-    return isinstance(value, Array) and value.is_formula
-
-
-def _stored(value: Any) -> Any:
-    if _is_formula(value):
-        (value.owner if isinstance(value, Method) else value).stored()
-    return value

@@ -1,5 +1,7 @@
 """The user's functions as values: their code, what their names mean, and how arguments bind."""
 
+import builtins
+from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from inspect import CO_VARARGS, CO_VARKEYWORDS
@@ -14,6 +16,7 @@ from pamirjit.integrand.lanes.array.creation import class_named
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
 from pamirjit.integrand.lanes.numeric.numbers import convert
 from pamirjit.integrand.lanes.tracing.captures import Captures
+from pamirjit.integrand.lanes.tracing.contexts import without_contexts
 from pamirjit.integrand.lanes.tracing.origins import Outer
 
 
@@ -112,8 +115,25 @@ def outer_function(captures: Captures, callee: Outer) -> Function:
             return captures.load(seen.attribute("__kwdefaults__").item(name), True)
         return captures.load(seen.attribute("__defaults__").item(index), True)
 
+    code = without_contexts(code)
     return Function(
         code, lambda name: captures.load(seen.variable(name), True), default, jitted, signature
+    )
+
+
+def library_function(captures: Captures, function: FunctionType) -> Function:
+    """A formula of a library's, or of ours. It is taken as fixed, and is written for arrays."""
+    code = function.__code__
+    cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+    names = ChainMap(function.__globals__, vars(builtins))
+    parameters = reversed(code.co_varnames[: code.co_argcount])
+    defaults = dict(zip(parameters, reversed(function.__defaults__ or ()), strict=False))
+    defaults |= function.__kwdefaults__ or {}
+    return Function(
+        without_contexts(code),
+        lambda name: captures.fixed(cells[name].cell_contents if name in cells else names[name]),
+        lambda name: captures.fixed(defaults[name]),
+        jitted=True,
     )
 
 

@@ -8,6 +8,7 @@ from llvmlite import ir
 
 from pamirjit.integrand.arguments import remade
 from pamirjit.integrand.lanes.array.arrays import Array, Memory
+from pamirjit.integrand.lanes.array.scalar_arrays import is_marked, marked
 from pamirjit.integrand.lanes.emit.code import POINTER, Code, Unsupported
 from pamirjit.integrand.lanes.numeric.numbers import (
     Int,
@@ -40,12 +41,14 @@ class _Same:
 @dataclass
 class _Scalar:
     kind: Kind
+    stands_for_array: bool
 
     def parts(self, code: Code, value: Any) -> Iterator[ir.Value]:
         yield from self.kind.parts(code, value)
 
     def build(self, code: Code, supply: Supply) -> Any:
-        return self.kind.cls(code, *map(supply, self.kind.types(code)))
+        number = self.kind.cls(code, *map(supply, self.kind.types(code)))
+        return marked(code, number, self.stands_for_array)
 
 
 @dataclass
@@ -91,7 +94,7 @@ def form_of(values: Sequence[Any]) -> Form:
     if all(_identical(value, first) for value in values):
         return _Same(first)
     if all(map(is_number, values)):
-        return _Scalar(kind_of(*values))
+        return _Scalar(kind_of(*values), any(map(is_marked, values)))
     if all(type(value) is type(first) for value in values):
         if isinstance(first, tuple | list) and all(len(value) == len(first) for value in values):
             return _Tuple(type(first), [form_of(items) for items in zip(*values, strict=True)])
@@ -119,7 +122,7 @@ def selected(code: Code, mask: Mask, a: Any, b: Any) -> Any:
     if isinstance(a, tuple | list):
         items = [selected(code, mask, *pair) for pair in zip(a, b, strict=True)]
         return remade(type(a), items)
-    return select(code, mask, a, b)
+    return marked(code, select(code, mask, a, b), is_marked(a) or is_marked(b))
 
 
 def carried(before: Any, after: Any, first_serial: int, taken: set[int]) -> Any:

@@ -4,10 +4,11 @@ A value whose origin does not involve x can be worked out by the interpreter, on
 origin of a table's argument says where in x the table's knots lie.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -18,6 +19,7 @@ from pamirjit.integrand.captured.guards import Seen, Trail
 from pamirjit.integrand.lanes.array.arrays import Array, Items
 from pamirjit.integrand.lanes.numeric.numbers import Number
 
+CachedFunction: Any = type(cache(abs))
 _CONSTANTS = (int, float, complex, str, bytes, type(None), type(...), np.dtype, ModuleType)
 
 
@@ -49,7 +51,6 @@ class Outer:
 
     seen: Seen
     steady: bool  # False for what comes from `args`, whose values must not be compiled in.
-    constant: bool = False  # True for a library's own object, which is taken as fixed.
 
 
 def apply(function: Callable[..., Any], keywords: tuple[str, ...], *operands: Any) -> Any:
@@ -63,11 +64,11 @@ def apply(function: Callable[..., Any], keywords: tuple[str, ...], *operands: An
 class Origins:
     trail: Trail
     _known: dict[int, tuple[Any, Origin, int]] = field(default_factory=dict)
-    _writes: int = 0
+    writes: int = 0
 
     def forget_arrays(self) -> None:
         """Any of the function's own arrays may change from here on."""
-        self._writes += 1
+        self.writes += 1
 
     def note(self, value: Any, origin: Origin | None) -> Any:
         """Give the value this origin, unless it has one."""
@@ -75,7 +76,7 @@ class Origins:
             for index, item in enumerate(value):
                 self.note(item, self._call(operator.getitem, [origin, self.constant(index)]))
         elif origin is not None and isinstance(value, Number | Array | Items):
-            self._known.setdefault(id(value), (value, origin, self._writes))
+            self._known.setdefault(id(value), (value, origin, self.writes))
         return value
 
     def outer(self, seen: Seen, steady: bool, constant: bool = False) -> Origin:
@@ -84,16 +85,19 @@ class Origins:
         return Origin(seen=seen, steady=steady, constant=constant, single=single)
 
     def constant(self, value: Any) -> Origin:
-        return self.outer(Seen(value, self.trail.constant(value), self.trail), True, True)
+        # A literal makes equal calls read alike, so that the check makes them once.
+        is_literal = type(value) in (int, str) or (type(value) is float and math.isfinite(value))
+        name = repr(value) if is_literal else self.trail.constant(value)
+        return self.outer(Seen(value, name, self.trail), True, True)
 
     def of(self, value: Any) -> Origin | None:
         if isinstance(value, Number | Array | Items):
             _, origin, writes = self._known.get(id(value), (None, None, 0))
-            return origin if writes == self._writes or not may_change(value) else None
+            return origin if writes == self.writes or not may_change(value) else None
         if isinstance(value, Outer):
-            return self.outer(value.seen, value.steady, value.constant)
+            return self.outer(value.seen, value.steady)
         if isinstance(value, tuple | list):
-            return self.of_call(partial(_container, type(value)), value)
+            return self.of_call(_maker(type(value)), value)
         if isinstance(value, slice):
             return self.of_call(slice, (value.start, value.stop, value.step))
         return self.constant(value) if isinstance(value, _CONSTANTS) or callable(value) else None
@@ -109,13 +113,14 @@ class Origins:
         return self._call(function, operands, tuple(keywords or ()))
 
     def _call(self, function: Any, operands: list[Origin], names: tuple[str, ...] = ()) -> Origin:
+        is_cached = isinstance(function, CachedFunction)  # Its cache may be cleared.
         return Origin(
             function,
             tuple(operands),
             names,
             varies=any(each.varies for each in operands),
             steady=all(each.steady for each in operands),
-            constant=all(each.constant for each in operands),
+            constant=all(each.constant for each in operands) and not is_cached,
             single=any(each.single for each in operands),
         )
 
@@ -127,5 +132,6 @@ def may_change(value: Any) -> bool:
     return isinstance(value, Items) and value.single_use
 
 
-def _container(kind: type, *items: Any) -> Any:
-    return remade(kind, list(items))
+@cache
+def _maker(container: type) -> Callable[..., Any]:
+    return lambda *items: remade(container, list(items))
