@@ -69,7 +69,7 @@ def test_the_papers_hard_cases(problem, rtol, budget):
 @pytest.mark.parametrize("budget", [300, 3000, 1e5])
 def test_max_eval(budget):
     with pytest.warns(pj.IntegrationWarning, match="Raise max_eval"):
-        result = solve(BALL, rtol=1e-9, max_eval=budget)
+        result = solve(BALL, rtol=1e-9, max_eval=budget, surfaces=())
     assert (result.success, result.status) == (False, "max_eval")
     assert budget / 8 < result.nfev <= budget
     assert abs(result.estimate - BALL.exact) <= result.error < math.inf
@@ -86,15 +86,15 @@ def test_a_budget_too_small_to_start_claims_nothing():
 def test_other_limits(limit):
     (name,) = limit
     with pytest.warns(pj.IntegrationWarning, match=f"Raise {name}"):
-        result = solve(BALL, rtol=1e-12, **limit)
+        result = solve(BALL, rtol=1e-12, surfaces=(), **limit)
     assert result.status == name
     assert abs(result.estimate - BALL.exact) <= result.error < 0.1 * BALL.exact
 
 
 def test_regions_are_retired_when_memory_is_short():
-    ample = solve(BALL, rtol=1e-4, keep_regions=True)
+    ample = solve(BALL, rtol=1e-4, keep_regions=True, surfaces=())
     # The limits, the value and the error of every region would not fit.
-    result = solve(BALL, rtol=1e-4, max_memory=len(ample.regions) * 300)
+    result = solve(BALL, rtol=1e-4, max_memory=len(ample.regions) * 300, surfaces=())
     assert result.estimate == pytest.approx(BALL.exact, rel=1e-4)
 
 

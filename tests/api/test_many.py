@@ -117,7 +117,8 @@ def test_a_long_row_is_finished_by_all_threads(max_memory):
 
 def test_max_time_bounds_the_whole_call():
     with pytest.warns(pj.IntegrationWarning, match="50 max_time"):
-        many = pj.integrate_many(disc, SQUARE, [0.9] * 50, rtol=1e-14, max_time=0.05, workers=2)
+        options = {"rtol": 1e-14, "max_time": 0.05, "workers": 2, "surfaces": ()}
+        many = pj.integrate_many(disc, SQUARE, [0.9] * 50, **options)
     assert (abs(many.estimate - math.pi / 4 * 0.9**2.5) <= many.error).all()
     assert many.nfev[-1] == 0
 

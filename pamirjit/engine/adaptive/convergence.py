@@ -117,6 +117,8 @@ def _mark_faint(run: AdaptiveRun) -> int:
         lineage, sums, blind = lineage_of(run.pool, i), sums_of(run.pool, i), False
         for c in range(run.components):
             slight = fmax(run.answer[c][GOAL], P.SLIGHT * run.answer[c][ERROR])
+            # A first look by the rule for surfaces is crude, and its next is planned already.
+            slight = run.answer[c][GOAL] if lineage.allowance else slight
             faint = (
                 sums[c].mass <= fmin(P.TRACES * sums[c].error, slight) and sums[c].error <= slight
             )
@@ -149,8 +151,10 @@ def _rank(run: AdaptiveRun, hunt: int) -> None:
 
 @kernel
 def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunt: int) -> None:
-    if lineage.rule >= run.rules.special:
+    # The rule for surfaces leaves a second look to the product rule, but must know of it.
+    if lineage.rule >= run.rules.special and lineage.rule != run.rules.surfaces:
         lineage.rule = run.rules.box
+    lineage.allowance = 0
     for d in range(run.dim):
         axes[d].cut, axes[d].lower_power, axes[d].upper_power = math.nan, 0.0, 0.0
         if lineage.table == lineage.rule:

@@ -42,6 +42,7 @@ def estimate(run: AdaptiveRun, worker: AdaptiveWorker, first: int, last: int) ->
     regions, rules = _slot(worker, 0), run.rules
     while first < last and not run.fault:
         before, count = worker.spent, _gather(run, worker, first, last)
+        surveyed = rules.surfaces and regions.lineage.table == rules.surfaces
         outcome = _apply_rule(worker, regions, count, rules)
         for s in range(count):
             set_targets(run, regions[s])
@@ -51,7 +52,9 @@ def estimate(run: AdaptiveRun, worker: AdaptiveWorker, first: int, last: int) ->
         for s in range(0 if run.fault else count):
             if outcome == BOX_SAMPLED:
                 run_checks(worker, regions[s])
-                plan_box(worker, regions[s], rules)
+                work = worker.buffers[rules.surfaces]
+                if not (surveyed and call(rules.plan_surfaces, worker, regions, rules, work)):
+                    plan_box(worker, regions[s], rules)
             elif outcome == SIMPLEX_SAMPLED:
                 plan_simplex(worker, regions[s], rules)
             _conclude(run, worker, regions[s])

@@ -10,6 +10,7 @@ from pamirjit.engine.adaptive.neighbours import prepare_audit
 from pamirjit.engine.adaptive.seeds import Budget, Start, adaptive_start, reseed
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
 from pamirjit.engine.adaptive.state import Axis, Lineage, Sums
+from pamirjit.engine.adaptive.surfaces.choice import useful_surfaces
 from pamirjit.engine.cells import box_of
 from pamirjit.engine.method import (
     Controls,
@@ -73,6 +74,11 @@ class Adaptive(ToTolerance):
         seeds = run.seed_count = start.cells.last
         run.rtol, run.atol = self.rtol, self.atol
         run.rules.first = 0 if start.whole and run.rules.ladder else run.rules.box
+        surfaces, at_once = useful_surfaces(integrand, run.rules, controls.limbs)
+        space.use_surfaces(surfaces)
+        functions: tuple[Integrand, ...] = (integrand,)
+        if surfaces and at_once:
+            run.rules.first, functions = run.rules.surfaces, (integrand, surfaces.kernel)
         original = original_of(domain)
         run.grain_floor = 2 * EPSILON * (isinstance(original, Mapped) and original.is_coarse)
         search = max(_SEARCH_SHARE * usual, _LEAST_SEARCH)
@@ -83,7 +89,7 @@ class Adaptive(ToTolerance):
             run.first_order = max(min(run.first_order, affordable), 2)
         space.reusable = not knots and points is None and domain is original
         space.bounds = box and _bounds(box, start)
-        return Setup(space, start.cells, box.sign if box else 1.0, usual, (integrand,))
+        return Setup(space, start.cells, box.sign if box else 1.0, usual, functions)
 
     def _working_points(self, problem: Problem) -> np.ndarray | None:
         if self.points is None or not isinstance(original_of(problem.domain), Mapped):
@@ -93,6 +99,11 @@ class Adaptive(ToTolerance):
     def reuse(self, space: _Space, old: Domain, new: Any, integrand: Integrand) -> Any:
         if not space.reusable or integrand.knots(0):
             return None
+        if space.surfaces or integrand.may_switch:
+            surfaces, at_once = useful_surfaces(integrand, space.run.rules, space.sizes.limbs)
+            if at_once or space.run.rules.first == space.run.rules.surfaces != 0:
+                return None
+            space.use_surfaces(surfaces)
         box = new if type(new) is Box else box_of(new)
         if box is None:
             return 1.0 if new is old else None

@@ -1,7 +1,7 @@
 """Preparing a run of the adaptive method: which rules it may use, and its buffers."""
 
 import ctypes
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from pamirjit.engine.adaptive.retirement import retire
 from pamirjit.engine.adaptive.rules.coding import code_table
 from pamirjit.engine.adaptive.rules.embedded import SUM_COLUMNS, apply_table
 from pamirjit.engine.adaptive.rules.nodes import chord_count, chord_nodes, nodes_for
-from pamirjit.engine.adaptive.rules.special import SPECIAL_RULES
+from pamirjit.engine.adaptive.rules.special import SPECIAL_RULES, SURFACES
 from pamirjit.engine.adaptive.state import (
     PRODUCT,
     QUANTITIES,
@@ -30,10 +30,14 @@ from pamirjit.engine.adaptive.state import (
     Spectrum,
     Sums,
 )
+from pamirjit.engine.adaptive.surfaces.buffers import bind
+from pamirjit.engine.adaptive.surfaces.fields import Work
+from pamirjit.engine.adaptive.surfaces.planning import plan_declined
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import EPSILON
 from pamirjit.engine.subdivision import BOX, SYMMETRIC
 from pamirjit.engine.workspace import Dimensions, Workspace, limbed, padded
+from pamirjit.integrand.kernel import Surfaces
 from pamirjit.native.structs import Struct, words
 from pamirjit.native.vectors import WIDTH, aligned
 from pamirjit.parallel.team import Team
@@ -53,6 +57,7 @@ class AdaptiveSpace(Workspace):
     worker_type = AdaptiveWorker
     quantities = QUANTITIES
     sums_by_level = False
+    surfaces: Surfaces | None = None
 
     def __init__(
         self, sizes: Dimensions, simplex: bool, rule: Rule | None, split_all: bool
@@ -111,11 +116,24 @@ class AdaptiveSpace(Workspace):
             return self._lone_order
         return min(self.run.rules.rough_order, P.MANY_SEEDS_ORDER if seeds >= P.MANY_SEEDS else 99)
 
+    def use_surfaces(self, surfaces: Surfaces | None) -> None:
+        """Let regions ask for the rule for these surfaces. Nothing is compiled until one does."""
+        rules = self.run.rules
+        index = rules.special + SPECIAL_RULES.index(SURFACES)
+        self.surfaces, rules.surfaces = surfaces, index if surfaces else 0
+        self.tables[index].ready = 0
+
+    def release(self) -> None:
+        self.use_surfaces(None)  # They hold the user's objects.
+        super().release()
+
     def reserve_table(self, index: int) -> bool:
         rules = self.run.rules
         if index < rules.special:
             return super().reserve_table(index)
         rules.steps[index] = SPECIAL_RULES[index - rules.special].step.address
+        if index == rules.surfaces:
+            rules.plan_surfaces = plan_declined.address
         self.tables[index].ready = 1
         for worker in self.workers:
             self._equip(worker)
@@ -125,8 +143,12 @@ class AdaptiveSpace(Workspace):
         """Give a worker the buffers of the special rules that are in use."""
         for index, special in enumerate(SPECIAL_RULES, self.run.rules.special):
             if self.tables[index].ready and not worker.buffers[index]:
-                self._buffers.append(special.buffers(self.sizes))
+                self._buffers.append(special.buffers(self.sizes, worker))
                 worker.buffers[index] = ctypes.addressof(self._buffers[-1])
+            if self.tables[index].ready and special is SURFACES and self.surfaces:
+                address = worker.buffers[index]
+                work = next(each for each in self._buffers if ctypes.addressof(each) == address)
+                bind(cast(Work, work), self.surfaces)
 
     def fill_table(self, index: int) -> None:
         dim, limbs, rules = self.sizes.dim, self.sizes.limbs, self.run.rules

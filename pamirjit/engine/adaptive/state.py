@@ -38,6 +38,9 @@ TOTAL_MASS = 5
 # Values of `run.audit`: the outcome of comparing neighbours, once the error is small.
 PENDING, CLEAR, ALERTED = range(3)
 
+# Values of `lineage.watched`: whether its children are surveyed for surfaces when it is cut.
+UNSURVEYED, WATCHED, IGNORED = range(3)
+
 # Bits of `axis.noisy`.
 LOWER, UPPER = 1, 2
 
@@ -59,6 +62,10 @@ class Lineage(Head):
     alerted: int  # 1 + the axis on whose face a neighbour has just given it a witness, or 0
     hunt: int  # points that its child may try, in search of one that is not zero
     witnessed: int  # whether the axes hold a point at which the integrand was out of line
+    watched: int
+    refusals: int  # generations in a row that the rule for surfaces has refused
+    setbacks: int  # and those that it has applied, and then halved
+    allowance: int  # evaluations set aside for it, if its next look at this region is planned
 
 
 @struct
@@ -83,6 +90,7 @@ class Axis(Struct):
     witness: float
     # The plan for the children.
     next_order: int
+    height_orders: int  # those of the rule for surfaces, a byte each, if there is an allowance
     cut: float  # NaN for none
     parted: int  # whether that is at an edge, which explains a child that is empty
     lower_power: float  # for the child at the lower face, if not 0
@@ -133,6 +141,8 @@ class Rules(Struct):
     ladder_end: int
     chords: int  # the table of chords of a box; that of a simplex follows it
     special: int  # the first rule that is no table, and whose `count` is a budget
+    surfaces: int  # the rule for surfaces, or 0 if the integrand has none
+    plan_surfaces: int  # the address of the step that follows it where it declines
     first_order: int
     least_order: int
     rough_order: int
@@ -280,7 +290,7 @@ class Spectrum(Struct):
 class Sampler(Worker):
     """The way to the integrand, and scratch space for points."""
 
-    run: Ref[Run]  # for its faults and its deadline
+    run: Ref[AdaptiveRun]
     limits: Ref[Floats2]  # [seed]: the lower and upper limits of the domain's parts
     first_seed: int
     seed_count: int

@@ -70,9 +70,13 @@ def test_a_full_disk_leaves_the_last_good_checkpoint(victims):
 @pytest.mark.parametrize(
     ("call", "domain", "options"),
     [
-        (pj.integrate, SQUARE, {"rtol": 1e-7}),
-        (pj.integrate, pj.Simplex.standard(2), {"rtol": 1e-7, "keep_regions": True}),
-        (pj.integrate, pj.Iterated([(0, 1), (0, lambda x: x[0])]), {"rtol": 1e-6}),
+        (pj.integrate, SQUARE, {"rtol": 1e-7, "surfaces": ()}),
+        (
+            pj.integrate,
+            pj.Simplex.standard(2),
+            {"rtol": 1e-7, "keep_regions": True, "surfaces": ()},
+        ),
+        (pj.integrate, pj.Iterated([(0, 1), (0, lambda x: x[0])]), {"rtol": 1e-6, "surfaces": ()}),
         (pj.integrate, SQUARE, {"rtol": 1e-6, "precision": "double-double"}),
         (pj.pamir, SQUARE, {"levels": 10, "eps": 1e-9, "max_memory": 2**16}),
         (pj.pamir, pj.KuhnTiling(SQUARE), {"levels": 6, "keep_regions": True}),

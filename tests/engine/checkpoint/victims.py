@@ -24,10 +24,13 @@ def wedge(x, cut):
     return math.exp(x[0]) if x[0] + 0.7 * x[1] ** 2 < cut else 0.0
 
 
+# With no surfaces the edge is slow work, which leaves time to interrupt it.
 CALLS = {
-    "integrate": partial(pj.integrate, wedge, SQUARE, args=0.8, rtol=1e-5),
+    "integrate": partial(pj.integrate, wedge, SQUARE, args=0.8, rtol=1e-5, surfaces=()),
     "pamir": partial(pj.pamir, wedge, SQUARE, args=0.8, levels=18, eps=1e-9, max_memory=2**22),
-    "many": partial(pj.integrate_many, wedge, SQUARE, np.linspace(0.5, 2, 12), rtol=3e-5),
+    "many": partial(
+        pj.integrate_many, wedge, SQUARE, np.linspace(0.5, 2, 12), rtol=3e-5, surfaces=()
+    ),
 }
 
 

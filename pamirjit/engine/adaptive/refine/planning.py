@@ -9,7 +9,15 @@ from pamirjit.engine.adaptive.refine.cuts import middle, trouble_spot
 from pamirjit.engine.adaptive.refine.diagnosis import diagnose, needed_order
 from pamirjit.engine.adaptive.refine.pricing import price
 from pamirjit.engine.adaptive.rules.sampling import scattered
-from pamirjit.engine.adaptive.state import PRODUCT, Region, Rules, Sampler, table_of
+from pamirjit.engine.adaptive.state import (
+    PRODUCT,
+    UNSURVEYED,
+    WATCHED,
+    Region,
+    Rules,
+    Sampler,
+    table_of,
+)
 from pamirjit.engine.state import DONE, HUGE
 from pamirjit.engine.subdivision import child_count, divisible
 from pamirjit.native.jit import kernel
@@ -33,7 +41,19 @@ def plan_box(sampler: Sampler, region: Region, rules: Rules) -> None:
     region.lineage.witnessed = region.witness_kind > 0
     if not _refine(sampler, region, rules, total, limit, loose > P.OFF_AXIS * total):
         region.lineage.state = DONE
+    if rules.surfaces and region.lineage.rule == PRODUCT and _needs_survey(region):
+        region.lineage.rule = rules.surfaces
     price(rules, region.lineage, region.axes)
+
+
+@kernel
+def _needs_survey(region: Region) -> bool:
+    """Surfaces that can hide nothing are looked for only once an axis is rough with no cure."""
+    rough = False
+    for d in range(region.dim):
+        rough |= region.findings[d].rough != 0 and not region.findings[d].mended
+    wanted = region.lineage.watched == WATCHED or (region.lineage.watched == UNSURVEYED and rough)
+    return wanted and _cuts(region) > 0
 
 
 @kernel

@@ -47,3 +47,4 @@ def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
     # A special rule draws on the budget for searches, and the product rule may still follow it.
     if lineage.rule >= rules.special:
         lineage.extra += table_of(rules, lineage.rule).count
+        lineage.cost += lineage.allowance

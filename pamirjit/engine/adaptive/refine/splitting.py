@@ -26,6 +26,7 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
     lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.rules.first, 0.0, 0.0, 0.0
     lineage.alerted = lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
+    lineage.watched = lineage.refusals = lineage.setbacks = lineage.allowance = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
     if run.rules.vertices:
         move(run.pool.shape[region], limits, run.pool.shape_words)
@@ -37,6 +38,7 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
             run.rules.first_order,
         )
         axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
+        axis.height_orders = 0
         axis.halvings, axis.noisy, axis.edges, axis.parted, axis.jitters = 0, 0, 0, 0, -1
         axis.lower_grain = axis.upper_grain = 0.0
         axis.lower_heard = axis.upper_heard = math.inf if run.seed_count == 1 else 0.0
@@ -58,6 +60,8 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.oblique, child.stalled, child.witnessed = parent.oblique, parent.stalled, parent.witnessed
     child.coherent = parent.coherent if parent.oblique else 0.0
     child.hunt, child.alerted = parent.hunt, parent.alerted
+    child.watched, child.refusals, child.setbacks = parent.watched, parent.refusals, parent.setbacks
+    child.allowance = 0
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
     if run.rules.vertices and parent.level:
         subdivide(run, shape, child.first, run.batch.shape[i])

@@ -1,0 +1,84 @@
+"""Finding the surfaces that cross a region, from the signs of their functions."""
+
+import math
+
+from pamirjit.engine.adaptive.surfaces.dips import find_dips
+from pamirjit.engine.adaptive.surfaces.fields import (
+    CLEAR,
+    MOST_SURFACES,
+    NEAR,
+    POINT,
+    REFUSED,
+    RIDGE,
+    SINGULAR,
+    SMOOTH,
+    TREATABLE,
+    Site,
+    surface_of,
+)
+from pamirjit.engine.adaptive.surfaces.grid import INSET, extremes, list_face, sample_grid
+from pamirjit.engine.state import EPSILON
+from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fmax
+from pamirjit.native.structs import Floats
+
+# A ridge lies within |g| < 1. The product rule resolves it if g varies by less than this.
+_MILD = 12.0
+# It needs grading even outside a region, if it is nearer than this share of the variation of g.
+_CLOSE = 1 / 16
+# The grid's inset makes a surface that touches a face seem to cross it by about this much.
+_FLAT = 16.0 * INSET
+_ROUNDING = 64.0 * EPSILON
+
+
+@kernel
+def survey(site: Site) -> int:
+    """List the active surfaces and the dips. TREATABLE here means only that some cross."""
+    work, near, crowded = site.work, False, False
+    sample_grid(site)
+    work.active, work.dip_count, work.unplaced = 0, 0, -1
+    for row in range(work.count):
+        kind, g, dips = work.kinds[row], work.grid[row], work.dip_count
+        least, greatest = extremes(work, g, list_face(work, 0, 0))
+        if kind == POINT or (kind == RIDGE and not greatest - least > _MILD):
+            continue
+        size, crossed = _finite_size(site, g), least < 0.0 < greatest
+        # The zeros of a root's or a logarithm's argument show in the samples of the integrand.
+        if kind != SINGULAR:
+            near |= find_dips(site, row, 0, 0, _ROUNDING * size, crossed)
+        # Where g has no value at a node, it may have zeros beside that.
+        near |= math.isnan(size)
+        close = kind == RIDGE and fmax(least, -greatest) < _CLOSE * size
+        if crossed or close or work.dip_count > dips:
+            crowded |= work.active == MOST_SURFACES
+            work.active = min(work.active + 1, MOST_SURFACES)
+            surface = surface_of(work, work.active - 1)
+            surface.row, surface.flat = row, _FLAT * fmax(0.0, size)
+            surface.law, surface.width = SMOOTH, 1.0 if kind == RIDGE else math.inf
+    if work.active == 0 and not work.failed:
+        return NEAR if near else CLEAR
+    return REFUSED if crowded or work.failed or (work.dip_count and work.dim > 1) else TREATABLE
+
+
+@kernel
+def _finite_size(site: Site, g: Floats) -> float:
+    """The largest finite |g| at the nodes that are not at an infinite end. NaN if there is none."""
+    work, fixed = site.work, 0
+    for d in range(work.dim):
+        fixed |= (site.region.axes[d].power < 0.0) << d
+    upper, size = 0, -1.0
+    for d in range(work.dim):
+        upper |= (fixed >> d & 1 and site.region.axes[d].anchor > site.region.axes[d].lower) << d
+    # On an infinite axis, the nodes at its near end and those one step farther out will do.
+    for j in range(list_face(work, fixed, upper)):
+        node = work.members[j]
+        size = fmax(size, _finite(g[node]))
+        for d in range(work.dim if fixed else 0):
+            step = (fixed >> d & 1) * (1 - 2 * (upper >> d & 1)) * work.strides[d]
+            size = fmax(size, _finite(g[node + step]))
+    return size if size >= 0.0 else math.nan
+
+
+@kernel
+def _finite(value: float) -> float:
+    return abs(value) if abs(value) < math.inf else -1.0
