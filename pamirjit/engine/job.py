@@ -43,9 +43,9 @@ class Job:
         self.restored = 0, 0  # the level and the evaluations that came from a checkpoint
         self.threads = 0  # not yet known
         self._helpers = Helpers()
-        self.intact = True  # whether it has its first method, and is small enough to keep
-        self.started = clock()
-        self._load(method, row, 0)
+        self.restarts, self.started = 0, clock()
+        self._load(method.first_stage(problem, controls), row, 0)
+        self.intact = self.method is method  # and small enough to keep
         self._start(self.started)
 
     def _load(self, method: Method, row: int, spent: int) -> None:
@@ -58,10 +58,10 @@ class Job:
         self.max_eval = min(controls.max_eval or setup.max_eval, 2.0**62)
         run = self.run
         run.cells, run.row, run.factor = setup.cells, row, self.factor
-        run.keep, run.stepwise = controls.keep_regions, controls.stepwise
+        run.keep, run.stepwise = controls.keep_regions and method.has_regions, controls.stepwise
         run.resumable = controls.checkpoint is not None
         self.space.workers[0].portion = 0
-        self.charge(spent + setup.spent)
+        self.charge(spent)
         # Whether there are several cores is asked only of a run that could use them.
         compiled = all(function.compiled for function in self.functions)
         run.workers = 1 if not compiled else 2 if controls.workers < 0 else controls.workers
@@ -98,9 +98,14 @@ class Job:
         return True
 
     def change_method(self, method: Method, spent: int) -> None:
-        """Start afresh with another method, after so many evaluations."""
+        """Go on with another method, after so many evaluations before its own run."""
         row, deadline = self.run.row, self.run.deadline
         self.intact = False
+        if method.continues:
+            self.method = method
+            self.run.allowance -= spent - self.run.earlier
+            return self.charge(spent)
+        self.restarts += 1
         self._helpers.dismiss(self.run)
         self.space.release()
         self._load(method, row, spent)
@@ -157,9 +162,12 @@ class Job:
             case state.NEED_POOL:
                 fits = space.reserve_pool(run.wanted) or space.make_room()
             case state.RECONSIDER:
-                if successor := self.successor():
-                    successor()
-                    return GO
+                if change := self.successor():
+                    change()
+                    if not self.method.continues:
+                        return GO
+                if run.status != Status.RUNNING:
+                    return FINISHED
                 event = self.resolve(selection.mask.call(run))
                 return state.PAUSE if event == GO and run.stepwise else event
             case state.FAULT:
@@ -170,8 +178,10 @@ class Job:
 
     def successor(self) -> Callable[[], None] | None:
         """Ask the method whether to go on. If not, return the change, to be made on every rank."""
-        method = self.method.reconsider(self.space, self.problem, self.run.wanted)
-        return None if method is None else partial(self.change_method, method, self.nfev)
+        if (method := self.method.reconsider(self)) is None:
+            return None
+        before = self.run.earlier if method.continues else self.nfev
+        return partial(self.change_method, method, before + method.spent)
 
     def _fault(self) -> int:
         """Act on the gravest fault. Each thread notes its own, so that none can hide another's."""
@@ -203,9 +213,15 @@ class Job:
             found = (_evidence(w, space.sizes.space)[0] for w in space.workers if w.witnessed)
             points = self.team.share(next(found, None))
             self.point = next(point for point in points if point is not None)
+            self.point = self._given_point(self.point)
             run.answer[:] = run.history[run.counts[:, 0].nonzero()[0].max(), 1:] = math.nan
         if run.status == Status.NONFINITE or not self.sampled or self.unfounded:
             run.answer[:, state.ERROR] = math.inf
+
+    def _given_point(self, point: np.ndarray) -> np.ndarray:
+        """A method that changes the coordinates samples an integrand that can undo that."""
+        sampled: Any = self.functions[0]
+        return point if sampled is self.integrand else np.asarray(sampled.locate(point[None])[0])
 
     @property
     def problem(self) -> Problem:

@@ -80,7 +80,6 @@ class Setup(NamedTuple):
     factor: Fraction | float  # from the engine's numbers to integrals, with the domain's sign
     max_eval: float  # the default
     functions: Sequence[Integrand]  # the integrand to sample, then any others that the run calls
-    spent: int = 0  # evaluations that the preparations took
 
 
 class Partition(NamedTuple):
@@ -104,12 +103,22 @@ class Progress(NamedTuple):
 class Method:
     """A method with its settings. It does not change, so any number of runs may share it."""
 
-    name: ClassVar[str]  # `Result.method`
+    name: str  # `Result.method`
     # Whether a finite box matters only as the one row of `cells.seeds`, so that the rows of a
     # sweep can share a run though their boxes differ.
     takes_any_box = False
     successes: Mapping[int, str]  # the message for each status that is one
     has_extras = False
+    has_regions = True  # whether `keep_regions` means anything to it
+    # If the integrand gives logarithms: the logarithm of the unit of the engine's numbers.
+    log_scale: float | None = None
+    # As a successor: whether it takes over the run as it stands, and the evaluations that choosing
+    # it took.
+    continues, spent = False, 0
+
+    def first_stage(self, problem: Problem, controls: Controls) -> "Method":
+        """The method that begins a run which this one was asked for."""
+        return self
 
     def setup(self, problem: Problem, controls: Controls, ranks: int) -> Setup:
         """Prepare a run that so many ranks share. The domain is not empty."""
@@ -137,10 +146,10 @@ class Method:
         """
         return None
 
-    def reconsider(self, space: Any, problem: Problem, planned: int) -> "Method | None":
-        """The next level would bring the evaluations to `planned`, above `run.reconsider_at`.
+    def reconsider(self, job: Any) -> "Method | None":
+        """The next level would bring the evaluations to `run.wanted`, above `run.reconsider_at`.
 
-        Return a method to start afresh in this one's place, or else raise that threshold. The
+        Return a successor, or else raise that threshold or set `run.status` to end the run. The
         totals are those of all ranks, and `run.answer` is up to date unless `tally[SEEDS]`.
         """
         raise NotImplementedError
@@ -170,6 +179,14 @@ class Method:
     def diagnosis(self, space: Any, problem: Problem) -> str:
         """A sentence on how the run ended, where the method knows more than the status says."""
         return ""
+
+    def outlook(self, space: Any, evaluations: float) -> str:
+        """A sentence on the tolerance that so many evaluations can reach, if the method can say."""
+        return ""
+
+    def is_hopeless(self, space: Any, evaluations: float) -> bool:
+        """Whether it is plain already that so many evaluations will not meet the tolerance."""
+        return False
 
     def extras(self, run: Any, reader: Any) -> dict[str, Any]:
         """If it `has_extras`, further fields of the result. `reader` gives values their shape."""

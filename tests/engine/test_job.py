@@ -51,10 +51,10 @@ class Impatient(Adaptive):
         setup.space.run.reconsider_at = 1
         return setup
 
-    def reconsider(self, space, problem, planned):
-        if self.leaves and space.run.reconsider_at > 1:
+    def reconsider(self, job):
+        if self.leaves and job.run.reconsider_at > 1:
             return self.later
-        space.run.reconsider_at = planned
+        job.run.reconsider_at = job.run.wanted
         return None
 
     def saved(self, space):
