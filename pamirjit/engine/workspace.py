@@ -70,6 +70,7 @@ class Workspace:
     pointwise_chunk: ClassVar[int] = SEGMENT
     values_by_axis: ClassVar[int] = 0  # further values that a worker holds for each axis
     run: Any
+    maxima = np.empty(0)  # part of the ledger, which ranks combine by the maximum
 
     def __init__(
         self, sizes: Dimensions, row_words: tuple[int, int, int], steps: Sequence[Step]

@@ -29,6 +29,8 @@ def add_up(space: Workspace, team: Team) -> list[tuple[np.ndarray, np.ndarray]]:
     if team.size == 1:
         return []
     run = space.run
+    if space.maxima.size:
+        space.maxima.ravel()[:] = team.gather(space.maxima.ravel()).max(axis=0)
     depths, lows, highs = team.gather(extent(run)).astype(int).T
     levels = int(depths.max())
     space.reserve_levels(levels)

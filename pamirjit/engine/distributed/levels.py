@@ -53,11 +53,11 @@ def run_levels(job: Job, coordinator: Coordinator, observer: Observer) -> None:
 
 
 def _run_shared(job: Job, coordinator: Coordinator, observer: Observer) -> None:
-    first_run, before = job.run, job.run.tally.item(state.NFEV)
+    restarts, before = job.restarts, job.run.tally.item(state.NFEV)
     fresh, seen = False, True
     while True:
         run, nfev = job.run, job.run.tally.item(state.NFEV)
-        own = balance.own_loads(job.space, nfev - before * (run is first_run))
+        own = balance.own_loads(job.space, nfev - before * (job.restarts == restarts))
         news = coordinator.synchronize(run.status, observer.due(), nfev, *own)
         statuses, watching, spent, *columns = news.T
         loads = Loads(*columns)
@@ -97,7 +97,9 @@ def _next_level(job: Job, loads: Loads) -> None:
         with summed(space, team):
             change = job.successor()
         if change:
-            return change()
+            change()
+        if run.status != Status.RUNNING or (change and not job.method.continues):
+            return
 
 
 def _work(job: Job, coordinator: Coordinator) -> None:

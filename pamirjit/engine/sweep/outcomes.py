@@ -21,7 +21,8 @@ _BLOCK_BYTES = 2**22
 class Outcomes:
     """Each row is recorded on one rank, and is all zeros on the others until `collect`.
 
-    `answers` leave out the domain's sign. `describe` gives the message of a row that failed.
+    `answers` leave out the domain's sign. `describe` gives the message of a row that failed. A
+    method's `log_scale` takes the place of the low word.
     """
 
     def __init__(self, groups: Groups, values: int, parts: int, describe: Callable[[Job], str]):
@@ -39,6 +40,8 @@ class Outcomes:
     def record(self, job: Job, row: int) -> None:
         """Record a row that has ended, in whatever way."""
         sweep.record.call(job.run, self.table, row)
+        if job.method.log_scale is not None:
+            self.answers[row, :, state.ESTIMATE_LOW] = job.method.log_scale
         if job.method.name != self.groups.method.name:
             self.methods[row] = job.method.name
         if not SUCCESSES[job.run.status]:
