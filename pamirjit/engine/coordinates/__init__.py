@@ -1,0 +1,1 @@
+"""A change of coordinates in vector code, and an integrand seen through one."""

@@ -1,0 +1,1 @@
+"""Randomised quasi-Monte Carlo: independent shifts of one lattice sequence, doubled in turn."""
