@@ -1,0 +1,1 @@
+"""Coordinates fitted to the integrand: its modes, scales, correlations, skew and tails."""
