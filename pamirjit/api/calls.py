@@ -16,7 +16,7 @@ from pamirjit.parallel.team import Team
 
 def bind(f: Any, rows: Any, domain: Domain, options: Options) -> Integrand:
     """The integrand's kernel. Over an empty domain it is never called."""
-    return prepare_on(
+    integrand = prepare_on(
         domain,
         f,
         rows,
@@ -25,7 +25,11 @@ def bind(f: Any, rows: Any, domain: Domain, options: Options) -> Integrand:
         vectorized=options.vectorized,
         extended=options.limbs == 2,
         quiet=not options.speaks,
+        log=options.log,
     )
+    if options.log and (integrand.shape or integrand.is_complex):
+        raise ValueError("with log=True, f must return one real number: a logarithm")
+    return integrand
 
 
 def solve(
@@ -33,7 +37,7 @@ def solve(
 ) -> tuple[Result, Job | None]:
     """The result of one integral, and the job that made it unless the domain is empty."""
     if not orientation(domain):
-        return empty_result(integrand, method.name, options.limbs), None
+        return empty_result(integrand, method.name, options.limbs, options.log), None
     job = Job(method, Problem(domain, integrand), options, options.comm or ALONE)
     drive(job, Watcher)
     return result_of(job), job

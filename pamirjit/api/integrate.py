@@ -23,6 +23,9 @@ def integrate(
     rule: Rule | None = None,
     split: str = "auto",
     surfaces: Any = None,
+    method: str = "auto",
+    seed: int = 0,
+    log: bool = False,
     **common: Unpack[Common],
 ) -> Result:
     """Integrate `f` over `domain` until ``error <= atol + rtol * abs(estimate)``.
@@ -44,6 +47,14 @@ def integrate(
     surfaces : callable or sequence of callables, optional
         Functions ``g(x)`` or ``g(x, *args)`` on whose zeros `f` has a jump, kink, pole or ridge.
         By default they are read from `f` where it is compiled; ``()`` means none.
+    method : {"auto", "adaptive", "qmc"}
+        Adaptive rules, randomised quasi-Monte Carlo (up to 1,000 dimensions), or whichever promises
+        to meet the tolerance sooner. Either may first fit its coordinates to `f`.
+    seed : int
+        It fixes all that is random, so that a call can be repeated.
+    log : bool
+        Whether `f` returns the logarithm of a positive number. The result then has `log_estimate`
+        and `log_error`, which hold however far the integral is from the range of a double.
     args : tuple
         Further arguments of `f`. New values never recompile.
     vectorized : bool
@@ -83,7 +94,7 @@ def integrate(
     """
     if "comm" in common and lacks_team(common):
         return together(integrate, locals())
-    settings = rtol, atol, points, rule, split, surfaces
+    settings = rtol, atol, points, rule, split, method, seed, surfaces, log, type(seed)
     if type(domain) is Iterated:
         result = in_best_coordinates(
             lambda own: solve_again(f, own[0], dict(common), _checked, *settings), [domain], common
@@ -99,11 +110,14 @@ def integrate_quietly(
     f: Any, domain: Domain, rtol: float, atol: float, points: Any, common: dict[str, Any]
 ) -> Result:
     """`integrate` with no warning, for the stand-ins for SciPy. It takes `args` out of `common`."""
-    return solve_again(f, domain, common, _checked, rtol, atol, points, None, "auto", None)
+    return solve_again(
+        f, domain, common, _checked, rtol, atol, points, None, "auto", "auto", 0, None, False, int
+    )
 
 
 def _checked(f: Any, domain: Domain, common: Any, *settings: Any) -> tuple[Method, Options]:
-    *of_method, surfaces = settings
-    options = Options("integrate", common, surfaces)
+    # The seed's type is there only so that 1.0 is not taken for the 1 of an earlier call.
+    *of_method, surfaces, log, _ = settings
+    options = Options("integrate", common, surfaces, log)
     check_problem(f, domain)
-    return method_for([domain], *of_method), options
+    return method_for([domain], options, *of_method), options

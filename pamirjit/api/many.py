@@ -11,7 +11,7 @@ from pamirjit.api.coordinates import in_best_coordinates
 from pamirjit.api.methods import method_for
 from pamirjit.api.options import Common, Options, check_problem
 from pamirjit.api.output.messages import describe_sweep
-from pamirjit.api.output.reading import Reader, result_of
+from pamirjit.api.output.reading import Reader, logarithms, result_of
 from pamirjit.api.output.watching import SweepWatcher
 from pamirjit.api.result import Result
 from pamirjit.domains import Domain, Mapped, original_of
@@ -32,6 +32,9 @@ def integrate_many(
     rule: Rule | None = None,
     split: str = "auto",
     surfaces: Any = None,
+    method: str = "auto",
+    seed: int = 0,
+    log: bool = False,
     **common: Unpack[Common],
 ) -> Result:
     """Integrate ``f(x, *row)`` for each of `rows`, each to its own tolerance.
@@ -44,7 +47,7 @@ def integrate_many(
         One for all the rows, or one for each.
     rows : iterable or ndarray
         The arguments of each integral: tuples, lone values, or the rows of an array.
-    rtol, atol, points, rule, split, surfaces, **common
+    rtol, atol, points, rule, split, surfaces, method, seed, log, **common
         As for `integrate`. `args` follow each row's own. `max_eval` and `max_memory` bound each
         integral, and `max_time` the whole call. There is no `callback` or `keep_regions`.
 
@@ -63,7 +66,7 @@ def integrate_many(
     """
     if lacks_team(common):
         return together(integrate_many, locals())
-    options = Options("integrate_many", common, surfaces)
+    options = Options("integrate_many", common, surfaces, log)
     for name in ("callback", "keep_regions"):
         if getattr(options, name):
             raise ValueError(
@@ -73,10 +76,10 @@ def integrate_many(
     rows = _checked_rows(rows, options.args)
     domains = _checked_domains(f, domain, len(rows))
     distinct = {id(one): one for one in domains}.values()
-    method = method_for(distinct, rtol, atol, points, rule, split)
+    chosen = method_for(distinct, options, rtol, atol, points, rule, split, method, seed)
     if not rows:
-        return _no_rows(method, options)
-    result = in_best_coordinates(lambda own: _sweep(f, own, rows, method, options), domains, common)
+        return _no_rows(chosen, options)
+    result = in_best_coordinates(lambda own: _sweep(f, own, rows, chosen, options), domains, common)
     if not result.success.all():
         warn(result, options.comm)
     return result
@@ -100,7 +103,7 @@ def _sweep(f: Any, domains: list[Domain], rows: Any, method: Any, options: Optio
     high, low = outcomes.answers.transpose(2, 0, 1)[: engine.ERROR] * signs[:, None]
     success = np.array(engine.SUCCESSES)[outcomes.status]
     status = np.array(engine.STATUS_NAMES)[outcomes.status]
-    return Result(
+    result = Result(
         tuple,
         estimate=reader.value(high),
         error=reader.size(outcomes.answers[..., engine.ERROR]),
@@ -112,6 +115,9 @@ def _sweep(f: Any, domains: list[Domain], rows: Any, method: Any, options: Optio
         method=outcomes.method_names(),
         precise=reader.precise(high, low, 1) if options.limbs == 2 else None,
     )
+    if options.log:
+        result.__dict__ |= logarithms(result.estimate, result.error, low[:, 0])
+    return result
 
 
 def _alike(domains: list[Domain], rows: np.ndarray) -> list[np.ndarray]:
@@ -146,6 +152,7 @@ def _no_rows(method: Any, options: Options) -> Result:
         evaluator="python",
         method=method.name,
         precise=np.zeros(0, object) if options.limbs == 2 else None,
+        **(logarithms(np.zeros(0), np.zeros(0), 0.0) if options.log else {}),
     )
 
 

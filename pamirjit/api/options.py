@@ -78,7 +78,7 @@ def check_problem(f: Any, domain: Any) -> None:
         )
 
 
-def _flag(name: str, value: Any) -> bool:
+def flag(name: str, value: Any) -> bool:
     if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
@@ -118,7 +118,7 @@ def _function(name: str, value: Any) -> Any:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "args": lambda _, value: as_args(value),
-    "vectorized": _flag,
+    "vectorized": flag,
     "workers": _workers,
     "comm": communicator,
     "precision": lambda name, value: choice(name, value, ("double", "double-double")),
@@ -126,9 +126,9 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "max_time": _limit,
     "max_memory": _limit,
     "checkpoint": _path,
-    "progress": _flag,
+    "progress": flag,
     "callback": _function,
-    "keep_regions": _flag,
+    "keep_regions": flag,
 }
 
 # Options that leave nothing behind in a run.
@@ -144,14 +144,16 @@ class Options(Controls):
     progress: bool | None = None
     callback: Callable[[Level], object] | None = None
     surfaces: tuple[Any, ...] | None = None
+    log = False
 
-    def __init__(self, call: str, given: Any, surfaces: Any = None) -> None:
+    def __init__(self, call: str, given: Any, surfaces: Any = None, log: Any = False) -> None:
         for name, value in given.items():
             if name not in _CHECKS:
                 raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
             if value is not None or getattr(Options, name) is not None:
                 self.__dict__[name] = _CHECKS[name](name, value)
         self.surfaces = checked_surfaces(surfaces)
+        self.log = log is not False and flag("log", log)
         self.limbs = 1 if self.precision == "double" else 2
         self.stepwise = self.callback is not None
         self.watched = self.stepwise or bool(self.progress)

@@ -69,6 +69,8 @@ def _facts(result: Any) -> Iterator[tuple[str, str]]:
     elif np.size(result.error):
         worst = error_text(np.max(result.error))
         yield "estimate", f"array of shape {shape}, errors up to {worst}"
+    if result.log_estimate is not None and not shape:
+        yield "log", with_error(result.log_estimate, result.log_error)
     if np.ndim(result.status):
         counts = Counter(map(str, result.status)).most_common()
         yield "status", ", ".join(f"{count:,} {name}" for name, count in counts) or "no integrals"
@@ -77,6 +79,8 @@ def _facts(result: Any) -> Iterator[tuple[str, str]]:
     if not np.all(result.success):
         yield "message", str(result.message)
     yield "nfev", f"{int(np.sum(result.nfev)):,} ({result.evaluator})"
+    if np.any(result.method == "qmc"):
+        yield "method", ", ".join(np.unique(result.method))
     if result.outa is not None and not shape:
         yield from zip(_PAPER, _paper_cells(result, ()), strict=True)
 

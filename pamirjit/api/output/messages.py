@@ -21,6 +21,8 @@ def describe(job: Job, estimate: Any, error: Any) -> str:
     status, method = STATUS_NAMES[job.run.status], job.method
     diagnosis = method.diagnosis(job.space, job.problem)
     if isinstance(method, ToTolerance):
+        if method.name == "qmc" and status == "roundoff" and diagnosis:
+            return diagnosis
         reason = _missed(job, status, estimate, error, method.tolerance(estimate))
         return f"{diagnosis} {reason}".lstrip()
     if diagnosis:
@@ -41,6 +43,8 @@ def _limit(job: Job, status: str) -> str:
                 "that point, or shrink the domain to where f is finite. If a difference such as "
                 "exp(x) - 1 rounds to zero there, rewrite it, with expm1 in that case."
             )
+        case "max_eval" if not job.sampled and not job.run.level and job.run.reconsider_at == 1:
+            return f"max_eval={job.max_eval:.6g} does not cover the fitting. Raise max_eval."
         case "max_eval" if not job.sampled:
             return (
                 f"max_eval={job.max_eval:.6g} does not cover one sampling of the domain, which "
@@ -61,6 +65,8 @@ def _missed(job: Job, status: str, estimate: Any, error: Any, tolerance: Any) ->
         worst = int(np.argmax(np.where(errors > tolerances, errors / tolerances, 0.0)))
     where = f" in component {list(map(int, np.unravel_index(worst, shape)))}" if shape else ""
     gap = f"The error{where} is {errors[worst]:.2g}, above the tolerance {tolerances[worst]:.2g}."
+    if job.method.log_scale is not None and estimate > 0:
+        gap = f"The relative error is {error / estimate:.2g}, above {tolerance / estimate:.2g}."
     if status == "roundoff":
         if errors[worst] > abs(np.ravel(estimate)[worst]):
             return (
@@ -77,7 +83,20 @@ def _missed(job: Job, status: str, estimate: Any, error: Any, tolerance: Any) ->
         return f"{reason.rstrip('.')}. {_UNFINISHED}"
     if reason.endswith("."):
         return reason if np.isinf(errors[worst]) else f"{reason} {gap}"
-    return f"{gap} {reason}, or loosen the tolerance. {_ROUGH}"
+    if job.method.name != "qmc":
+        return f"{gap} {reason}, or loosen the tolerance. {_ROUGH}"
+    outlook = job.method.outlook(job.space, job.run.max_eval if status == "max_eval" else 0.0)
+    if status == "max_eval" and 2 * job.nfev < job.max_eval:
+        reason = f"The run ended early, as max_eval={job.max_eval:.2g} would not do. Raise max_eval"
+    return f"{gap} {reason}, or loosen the tolerance. {outlook}".rstrip()
+
+
+def early_word(job: Job, evaluations: float) -> str:
+    """What to say, while a run goes on, if so many evaluations will not meet its tolerance."""
+    if not job.sampled or not job.method.is_hopeless(job.space, evaluations):
+        return ""
+    outlook = job.method.outlook(job.space, evaluations)
+    return f"The run goes on to its limit, but will not meet the tolerance. {outlook}".rstrip()
 
 
 def describe_sweep(success: np.ndarray, status: np.ndarray, messages: dict[int, str]) -> str:

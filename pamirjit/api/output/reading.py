@@ -1,5 +1,6 @@
 """From a run's arrays of real components to a result, with values shaped like the integrand's."""
 
+import math
 from collections.abc import Iterable
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -14,6 +15,7 @@ from pamirjit.domains import Box, Mesh, Regions
 from pamirjit.engine.interface import ERROR, ESTIMATE, ESTIMATE_LOW, STATUS_NAMES, SUCCESSES, Job
 from pamirjit.integrand import Integrand
 
+_LARGEST_LOG = 709.0
 _PRECISE = Context(prec=32)
 _new_result = partial(object.__new__, Result)
 
@@ -59,7 +61,24 @@ class Reader(NamedTuple):
 
 
 def reader_of(job: Job) -> Reader:
-    return Reader(job.integrand.shape, job.integrand.is_complex, job.run.factor)
+    factor = job.run.factor
+    if job.method.log_scale is not None:
+        factor = math.exp(min(job.method.log_scale, _LARGEST_LOG))
+    return Reader(job.integrand.shape, job.integrand.is_complex, factor)
+
+
+def logarithms(estimate: Any, error: Any, log_scale: Any) -> dict[str, Any]:
+    """The fields of a result with log=True, from numbers in units of exp(log_scale)."""
+    with np.errstate(all="ignore"):
+        relative = np.where(error == 0, 0.0, np.minimum(np.divide(error, np.abs(estimate)), 1.0))
+        log_estimate = np.log(np.maximum(estimate, 0.0)) + log_scale
+        fields = {
+            "log_estimate": log_estimate,
+            "log_error": -np.log1p(-relative),
+            "estimate": np.exp(log_estimate),
+            "error": np.exp(np.log(error) + log_scale),
+        }
+    return {name: value if np.ndim(value) else float(value) for name, value in fields.items()}
 
 
 def result_of(job: Job) -> Result:
@@ -93,10 +112,23 @@ def result_of(job: Job) -> Result:
         result.regions = _regions(job)
     if job.method.has_extras:
         result.__dict__ |= job.method.extras(run, Reader(*form))
+    if job.method is not job.first_method:
+        _amend(result, job)
     return result
 
 
-def empty_result(integrand: Integrand, method: str, limbs: int) -> Result:
+def _amend(result: Result, job: Job) -> None:
+    """For a call that fitted coordinates or changed course. Level 1 bears what came before it."""
+    run, counts = job.run, job.run.counts.copy()
+    counts[1, 2] += run.earlier
+    result._make_levels = partial(
+        _levels, reader_of(job), counts.tobytes(), run.history.tobytes(), run.level
+    )
+    if job.method.log_scale is not None:
+        result.__dict__ |= logarithms(result.estimate, result.error, job.method.log_scale)
+
+
+def empty_result(integrand: Integrand, method: str, limbs: int, log: bool = False) -> Result:
     reader = Reader(integrand.shape, integrand.is_complex, 1.0)
     zeros = np.zeros(integrand.components)
     return Result(
@@ -110,6 +142,7 @@ def empty_result(integrand: Integrand, method: str, limbs: int) -> Result:
         evaluator=integrand.evaluator,
         method=method,
         precise=reader.precise(zeros, zeros, 1) if limbs == 2 else None,
+        **({"log_estimate": -math.inf, "log_error": 0.0} if log else {}),
     )
 
 

@@ -1,0 +1,1 @@
+"""Choosing a method and its coordinates, and changing course, from counts and errors alone."""

@@ -1,0 +1,184 @@
+"""What a job does when it stops to reconsider: fit coordinates if that can pay, and choose."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pamirjit.engine import state
+from pamirjit.engine.coordinates import transport
+from pamirjit.engine.fitting.pilot import Aim
+from pamirjit.engine.fitting.target import Exhausted
+from pamirjit.engine.job import Job
+from pamirjit.engine.method import Method, default_max_eval
+from pamirjit.engine.qmc.confidence import FEWEST, SEARCH
+from pamirjit.engine.state import Status
+from pamirjit.engine.strategy import forecast
+from pamirjit.engine.strategy.plan import (
+    GIVEN,
+    LATTICE,
+    UNDECIDED,
+    Contest,
+    Plan,
+    first_cost,
+    leaving,
+)
+from pamirjit.engine.strategy.stages import lattice_max_eval, make_stage, stream
+from pamirjit.engine.strategy.survey import evaluation_cost, survey
+
+if TYPE_CHECKING:
+    from pamirjit.engine.strategy.method import Strategy
+
+# A stage reconsiders each time that its evaluations have grown by this factor.
+_GROWTH = 3.0
+# An adaptive run that promises to finish within this many times its evaluations is left alone.
+_NEARLY = 8.0
+# Coordinates are fitted again for this many times the effort, so often at most.
+_GREATER, _MOST_FITS = 16.0, 4
+# The share of the default `max_eval` after which a run with no limit of its own may give up.
+_EARLY = 1 / 256
+# The share of it that may go to finding any point where f is not zero.
+_SEARCH_SHARE, _LEAST_SEARCH = 1e-4, 3e4
+# A fit may hope to save so many times an adaptive run's work: before that has a digit, and after.
+_EFFORTS = (64, 8)
+# The work that the lattice does with a hasty fit before it reconsiders.
+_HASTY_WORK = 1e7
+
+
+def next_stage(job: Job, root: "Strategy", stage: str, plan: Plan) -> Method | None:
+    """As `Method.reconsider`."""
+    run, problem = job.run, job.problem
+    whole = _reach(job, default_max_eval(problem.integrand, 1))
+    seen = forecast.forecast(run, *((0.5, 1.0) if stage == LATTICE else (0.25, 3.0)))
+    cost, left = evaluation_cost(problem), whole - job.nfev
+    if stage == LATTICE:
+        left = _reach(job, lattice_max_eval(problem, plan.fit)) - job.nfev
+    contest = Contest(plan, problem.domain, stage, seen, run.wanted, left, whole, cost)
+    chosen, afresh = stage, False
+    if not (plan.settled or _is_on_course(contest)):
+        try:
+            if stage == LATTICE:
+                contest, afresh = _with_better_map(job, root, contest)
+            if not afresh:
+                contest, chosen = _with_choice(job, root, contest)
+        except Exhausted as stop:
+            run.status = stop.status
+            return None
+    plan = contest.plan
+    if chosen == stage and not afresh:
+        if stage == LATTICE and _gives_up(job):
+            job.charge(run.earlier + contest.unbilled)
+            run.status = Status.MAX_EVAL
+            return None
+        successor = make_stage(root, stage, plan)
+        run.reconsider_at = 0.0 if plan.settled and stage != LATTICE else _GROWTH * run.wanted
+        successor.continues = True
+    else:
+        if chosen != stage != UNDECIDED:
+            plan = leaving(plan, stage, contest.seen, run.wanted)
+        successor = make_stage(root, chosen, plan)
+        successor.threshold = _first_threshold(contest._replace(plan=plan, stage=UNDECIDED), chosen)
+        successor.budget = contest.left
+    successor.spent = contest.unbilled
+    return successor  # type: ignore[no-any-return]
+
+
+def _with_choice(job: Job, root: "Strategy", contest: Contest) -> tuple[Contest, str]:
+    """Choose, after a fit if one is due; and fit more thoroughly if the lattice is chosen."""
+    stage, plan = contest.stage, contest.plan
+    effort = math.inf
+    if stage != UNDECIDED:
+        effort = _EFFORTS[contest.seen.relative < 0.1] * contest.planned * contest.weight(stage)
+    # A fit that is in use, if only for its unit of logarithms, cannot be replaced.
+    is_free = stage == UNDECIDED or (stage == GIVEN and not plan.log)
+    if is_free and effort > _GREATER * plan.effort and plan.fits < _MOST_FITS:
+        contest = _with_fit(job, root, contest, effort)
+    contest = _doubting(contest, job.run.answer)
+    chosen, settled = contest.choice()
+    if root.is_pinned(contest.domain, job.controls):
+        chosen, settled = GIVEN, True
+    if chosen == LATTICE != stage and contest.work(LATTICE) > _GREATER * contest.plan.effort:
+        contest = _with_fit(job, root, contest, math.inf)
+    return contest._replace(
+        plan=contest.plan._replace(settled=settled and chosen != LATTICE)
+    ), chosen
+
+
+def _with_better_map(job: Job, root: "Strategy", contest: Contest) -> tuple[Contest, bool]:
+    """Fit again if the last fit was hasty, or promised far too much. Says whether that gained."""
+    old, needs = contest.plan.fit, contest.needs(LATTICE)
+    assert old is not None
+    is_late = needs > _GREATER * old.points and contest.planned > min(
+        old.points, contest.left * _EARLY
+    )
+    if contest.plan.fits >= _MOST_FITS or not (old.hasty or is_late):
+        return contest, False
+    work = min(needs, contest.left) * contest.weight(LATTICE)
+    fresh = _with_fit(job, root, contest, work, care=1 if old.hasty else 4**contest.plan.fits)
+    new = fresh.plan.fit
+    assert new is not None
+    is_same = new.map.base == old.map.base == transport.GIVEN
+    if not is_same and 4 * new.points * fresh.weight(LATTICE) < needs * contest.weight(LATTICE):
+        return fresh, True
+    kept = old._replace(hasty=False, points=max(needs, old.points), modes=new.modes, axes=new.axes)
+    return fresh._replace(plan=fresh.plan._replace(fit=kept)), False
+
+
+def _reach(job: Job, usual: float) -> float:
+    """The evaluations to plan for. A run that can be resumed plans alike for any smaller limit."""
+    given = job.controls.max_eval
+    return max(given or 0.0, usual) if job.controls.checkpoint else min(given or usual, 2.0**62)
+
+
+def _is_on_course(contest: Contest) -> bool:
+    needs, sure = contest.seen.needs(), contest.seen.relative < 0.1
+    return (
+        sure and needs <= _NEARLY * contest.seen.spent and needs - contest.seen.spent < contest.left
+    )
+
+
+def _with_fit(
+    job: Job, root: "Strategy", contest: Contest, effort: float, care: int = 1
+) -> Contest:
+    plan = contest.plan
+    search = max(_SEARCH_SHARE * default_max_eval(job.integrand, 1), _LEAST_SEARCH)
+    is_first = contest.stage != LATTICE
+    aim = Aim(root.rtol, root.atol, contest.left, effort, contest.cost, search, is_first, care)
+    spent = contest.unbilled
+    fit, more = survey(job, aim, spent, root.points, plan.log, stream(plan, plan.fits + 1))
+    if not job.controls.max_eval and fit.points > lattice_max_eval(job.problem, fit) - job.nfev:
+        # The lattice's own default limit is lower than that of the adaptive rules.
+        fit = fit._replace(points=max(fit.points, contest.whole))
+    plan = plan._replace(fit=fit, effort=effort, fits=plan.fits + 1)
+    return contest._replace(plan=plan, left=contest.left - more, unbilled=spent + more)
+
+
+def _doubting(contest: Contest, answer: np.ndarray) -> Contest:
+    """An adaptive run promises nothing if the fit has seen mass that it has not."""
+    fit = contest.plan.fit
+    if fit is None or contest.stage != GIVEN or contest.plan.log or not fit.positive:
+        return contest
+    with np.errstate(all="ignore"):
+        most = np.log(abs(answer[:, state.ESTIMATE]) + answer[:, state.ERROR])
+    if (fit.log_least > most + 0.01).any():
+        return contest._replace(seen=forecast.NOTHING._replace(spent=contest.seen.spent))
+    return contest
+
+
+def _first_threshold(contest: Contest, chosen: str) -> float:
+    if chosen == LATTICE and contest.plan.fit and contest.plan.fit.hasty:
+        return max(_HASTY_WORK / contest.weight(LATTICE), 2 * FEWEST)
+    if chosen == LATTICE:
+        return min(max(4 * contest.record(LATTICE).spent, SEARCH), _EARLY * contest.whole)
+    if contest.plan.settled:
+        return 0.0
+    if chosen in contest.plan.records:
+        return _GROWTH * contest.plan.records[chosen].spent
+    return 4 * first_cost(contest.domain) + 1e5 if chosen == GIVEN else 2 * contest.needs(chosen)
+
+
+def _gives_up(job: Job) -> bool:
+    """With no limit but the default, a lattice that will not meet the tolerance says so early."""
+    if job.controls.max_eval or job.controls.max_time or job.run.wanted < _EARLY * job.max_eval:
+        return False
+    return forecast.is_hopeless(job.run, job.run.max_eval)
