@@ -69,7 +69,8 @@ def arcs(kept: Regions, plane: Plane) -> np.ndarray:
     """The edges of a disc's regions, which are sectors of rings: [edge, point, axis]."""
     disc, square = kept.domain, Plane([0, 1], np.zeros(2), Box.unit(2).bounds)
     assert isinstance(disc, Ball) and kept.boxes is not None
-    u = np.linspace(*_box_edges(kept.boxes, square).swapaxes(0, 1), _ARC_POINTS, axis=1)
+    edges = _box_edges(kept.boxes, square)
+    u = np.linspace(edges[:, 0], edges[:, 1], _ARC_POINTS, axis=1)
     z = disc.radius * u[..., 0] * np.exp(2j * np.pi * u[..., 1])
     return (disc.centre + np.stack([z.real, z.imag], axis=-1))[..., plane.axes]
 
