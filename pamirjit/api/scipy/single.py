@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pamirjit.api.scipy import information
+from pamirjit.api.scipy.filon import MANY_RADIANS, by_filon
 from pamirjit.api.scipy.integrands import (
     OneVariable,
     Parts,
@@ -112,7 +113,7 @@ def quad(
 
     function, sign = checked_function(func, 1, args), math.copysign(1.0, b - a)
     a, b = min(a, b), max(a, b)
-    breaks = None
+    breaks, is_fast = None, False
     if weight is None:
         f, domain = as_integrand(function, 1), Box(a, b)
         breaks = None if points is None else _breaks(points, a, b)
@@ -120,13 +121,18 @@ def quad(
         if points is not None:
             warn("Break points cannot be specified with a weight, so they are ignored.")
         checked = _weight(weight, wvar, a, b, wanted, maxp1, limlst)
+        is_fast = weight in FOURIER and MANY_RADIANS < abs(checked.parameter) * (b - a) < math.inf
         f, [ends] = weighted(as_python(function), [(a, b)], [checked])
         domain = Box(*ends)
     options: dict[str, Any] = {"keep_regions": True} if full_output else {}
     if (most := evaluations_for(limit)) < math.inf:
         options["max_eval"] = most
     f = Parts(f) if complex_func else f
-    result = solve(f, domain, args, wanted, breaks and breaks[1:-1], **options)
+    if is_fast:
+        alone = OneVariable(as_python(function))
+        result = by_filon(Parts(alone) if complex_func else alone, f, domain, args, checked, wanted)
+    else:
+        result = solve(f, domain, args, wanted, breaks and breaks[1:-1], **options)
     if complex_func:
         parts = np.reshape([result.estimate, result.error], (2, 2)).T.tolist()
     else:

@@ -160,13 +160,35 @@ def test_principal_values(c):
     assert_right(pj.quad(exponential, 2, 0, 1.0, weight="cauchy", wvar=c), -exact)
 
 
-@pytest.mark.parametrize("w", [0.0, 3.0, -200.0, 1e4])
+@pytest.mark.parametrize("w", [0.0, 3.0, -200.0, 1e4, -1e9])
 def test_fourier_weights(w):
     with mpmath.workdps(40):
         z = mpmath.mpc(-1, w)
         exact = complex((mpmath.exp(2 * z) - mpmath.exp(z)) / z)
     for weight, part in (("cos", exact.real), ("sin", exact.imag)):
         assert_right(pj.quad(exponential, 1, 2, -1.0, weight=weight, wvar=w), part)
+
+
+@pytest.mark.parametrize(
+    ("f", "exact"),
+    [
+        (
+            lambda x: x**-0.5,
+            lambda w: (
+                mpmath.sqrt(2 * mpmath.pi / w) * mpmath.fresnelc(mpmath.sqrt(2 * w / mpmath.pi))
+            ),
+        ),
+        (lambda x: 1.0 * (x < 0.375), lambda w: mpmath.sin(0.375 * w) / w),
+    ],
+)
+def test_a_fast_weight_costs_little_where_f_is_rough_too(f, exact):
+    value, _, info = pj.quad(f, 0, 1, weight="cos", wvar=1e7, epsabs=1e-13, full_output=1)
+    assert abs(value - exact(mpmath.mpf(1e7))) < 1e-11 and info["neval"] < 30_000
+
+
+def test_a_fast_weight_may_resonate_with_f():
+    found = pj.quad(lambda x: 1 + 1e-6 * math.sin(2e4 * x), 0, math.pi, weight="sin", wvar=2e4)
+    assert_right(found, 1e-6 * math.pi / 2)
 
 
 def test_complex_values():
