@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: test demo notebooks benchmarks clean
+.PHONY: test checked matrix demo notebooks benchmarks clean
 
 test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+# The property tests and the table of integrals, with the bounds of kernels' arrays checked.
+checked: $(VENV)/.dev
+	PAMIRJIT_CHECKED=1 $(BIN)/pytest -q -n auto -k "hypothesis or test_integrate_table or native"
+
+# Other Pythons, the lowest dependencies and older processors. ROWS="3.14 avx2" picks some.
+matrix:
+	$(PYTHON) tools/matrix.py $(ROWS)
 
 demo: $(VENV)/.installed
 	$(BIN)/python benchmarks/demo.py
@@ -27,6 +35,8 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/pip install -q -e .
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.installed
-	$(BIN)/pip install -q -e ".[dev]"
-	touch $@
+# Most files of these packages are never imported, so pip need not compile them.
+$(VENV)/.dev: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q --no-compile -e ".[dev]"
+	touch $@ $(VENV)/.installed
