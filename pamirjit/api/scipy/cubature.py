@@ -113,11 +113,11 @@ def cubature(
     box, dtype = _box(a, b)
     check_problem(f, box)
     points = _points_inside(points, box)
-    method = method_for([box], rtol, atol, points, None, "auto")
     budget = _Budget.of(rule, box, len(points))
     f, given = _batch_function(f, tuple(args) if np.iterable(args) else (args,), workers)
     given |= {"max_eval": budget.evaluations(max_subdivisions), "progress": False}
     options = Options("cubature", {**given, "vectorized": True, "keep_regions": True})
+    method = method_for([box], options, rtol, atol, points, None, "auto", "auto", 0)
     # SciPy learns the shape of f's value even on a box with no volume.
     integrand = prepare(f, [options.args], dim=box.dim, probe=box.interior_point, vectorized=True)
     if box.sign and integrand.components:
