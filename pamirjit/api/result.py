@@ -72,7 +72,7 @@ class Result:
     message: str
     nfev: Any
     evaluator: str
-    method: Any
+    method: Any = "adaptive"
     log_estimate: Any = None
     log_error: Any = None
     outa: Any = None

@@ -1,6 +1,5 @@
 """All that `api` may use of the engine, besides each method's own `method.py`."""
 
-from pamirjit.engine.adaptive.examination import estimate as adaptive_step
 from pamirjit.engine.cells import box_of, exactly, orientation, simplices_of
 from pamirjit.engine.checkpoint.archive import CheckpointError
 from pamirjit.engine.distributed.levels import Observer
@@ -29,7 +28,6 @@ __all__ = [
     "Problem",
     "Scheduler",
     "ToTolerance",
-    "adaptive_step",
     "box_of",
     "drive",
     "exactly",

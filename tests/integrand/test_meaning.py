@@ -113,8 +113,8 @@ def test_a_subclass_of_array_keeps_its_operators():
     assert_matches(lambda x, m: (m * m)[0, 0] * x[0], np.matrix("1 2; 3 4"), evaluator="python")
 
 
-def test_rounding_to_a_huge_integer_is_an_error_on_the_scalar_path():
-    integrand = prepared(lambda x: x.argmax() + math.floor(x[0]), 1)
+def test_rounding_to_a_huge_integer_is_an_error_on_the_scalar_path(without_lanes):
+    integrand = prepared(lambda x: math.floor(x[0]), 1)
     assert integrand.evaluator == "scalar" and evaluate(integrand, [[-2.5]]) == -3
     with pytest.raises(OverflowError):
         evaluate(integrand, [[1e25]])

@@ -56,7 +56,7 @@ def test_errors_and_nonfinite_values():
             evaluate(prepared(f, 1, np.zeros(1, int), exponent), [[0.5]])
 
 
-def test_captured_values_are_never_stale():
+def test_captured_values_are_never_stale(without_lanes):
     class Model:
         def __init__(self):
             self.table, self.settings = np.ones(2), SimpleNamespace(scale=2.0)

@@ -120,7 +120,10 @@ def searches_and_audits_have_the_serial_bits():
 
 @scenario
 def kept_regions_are_whole_on_every_rank():
-    for call, options in ((pj.integrate, {"rtol": 1e-4}), (pj.pamir, {"levels": 8, "eps": 1e-5})):
+    for call, options in (
+        (pj.integrate, {"rtol": 1e-4, "surfaces": ()}),
+        (pj.pamir, {"levels": 8, "eps": 1e-5}),
+    ):
         shared, serial = as_serial(call, SQUARE, args=(0.3, 0.7), keep_regions=True, **options)
         assert shared.regions == serial.regions and len(shared.regions) > 10
         np.testing.assert_array_equal(shared.regions.estimates, serial.regions.estimates)
@@ -192,7 +195,7 @@ def only_one_rank_speaks():
     output = io.StringIO()
     with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stderr(output):
         warnings.simplefilter("always")
-        pj.integrate(peak, SQUARE, args=(0.3, 0.7), max_eval=1e5, progress=True, comm=WORLD)
+        pj.integrate(peak, SQUARE, args=(0.3, 0.7), max_eval=5e3, progress=True, comm=WORLD)
     assert [w.filename for w in caught] == [__file__] * (RANK == 0)
     assert bool(output.getvalue()) == (RANK == 0)
 

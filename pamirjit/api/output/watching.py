@@ -85,7 +85,8 @@ class Watcher(Observer):
         at = largest(error)
         note = with_error(estimate[at], error[at]) if np.isfinite(error[at]) else "no estimate yet"
         if job.method.log_scale is not None and np.isfinite(error[at]):
-            logs = logarithms(*job.run.answer[0, [ESTIMATE, ERROR]], job.method.log_scale)
+            answer = job.run.answer[0]
+            logs = logarithms(answer[ESTIMATE], answer[ERROR], job.method.log_scale)
             note = "log " + with_error(logs["log_estimate"], logs["log_error"])
         level = max(np.count_nonzero(run.counts[:, 0]), 1)
         bar.label = f"level {level}" + f"/{run.last_level}" * (run.last_level > 0)

@@ -32,9 +32,9 @@ _NOISE = 256 * _EPSILON
 @cache
 def _transform() -> tuple[np.ndarray, np.ndarray]:
     """Gauss's nodes, and the matrix from values there to Legendre coefficients."""
-    nodes, weights = legendre.leggauss(_NODES)
-    scales = np.arange(_NODES)[:, None] + 0.5
-    return nodes, scales * legendre.legvander(nodes, _NODES - 1).T * weights
+    nodes = legendre.leggauss(_NODES)[0]
+    # The inverse is exact for the nodes as they were rounded, which the weights are not.
+    return nodes, np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
 
 
 def _moments(angle: float) -> np.ndarray:

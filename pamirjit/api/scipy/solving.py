@@ -13,7 +13,8 @@ from pamirjit.api.integrate import integrate_quietly
 from pamirjit.api.result import IntegrationWarning, Result
 from pamirjit.api.scipy.ranges import number
 from pamirjit.api.scipy.tanh_sinh import by_tanh_sinh
-from pamirjit.engine.interface import adaptive_step, orientation
+from pamirjit.engine.adaptive.method import is_compiled
+from pamirjit.engine.interface import orientation
 from pamirjit.integrand import prepare_on, to_domain
 from pamirjit.integrand.adapter import Adapter, Compiled, Literal
 from pamirjit.integrand.interpreted import user_stack_level
@@ -95,7 +96,7 @@ def solve(
 
 
 def _without_engine(f: Any, domain: Any, args: tuple[Any, ...], wanted: Tolerance) -> Result | None:
-    if adaptive_step.is_built:
+    if is_compiled():
         _Start.seconds = 0.0
         return None
     deadline = perf_counter() + _Start.seconds

@@ -77,7 +77,7 @@ def by_tanh_sinh(
     if integrand.is_complex:
         return None
     for density in _DENSITIES.get(box.dim, ()):
-        nodes, *rules = zip(*(_axis(*ends, density) for ends in box.bounds.T.tolist()), strict=True)
+        nodes, *rules = zip(*(_axis(a, b, density) for a, b in box.bounds.T.tolist()), strict=True)
         values = _values(integrand, nodes, deadline) if all(map(len, nodes)) else None
         if values is None or (block := _finite_part(values)) is None:
             return None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, original_of
+from pamirjit.engine.adaptive.examination import estimate
 from pamirjit.engine.adaptive.neighbours import prepare_audit
 from pamirjit.engine.adaptive.seeds import Budget, Start, adaptive_start, reseed
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
@@ -150,6 +151,11 @@ class Adaptive(ToTolerance):
         return Partition(
             whole, boxes, simplices, head["cell"], head["level"], sums["value"], errors
         )
+
+
+def is_compiled() -> bool:
+    """Whether a run can start without waiting for the compiler."""
+    return estimate.is_built
 
 
 def _seed_cost(dim: int) -> float:

@@ -113,7 +113,7 @@ def _exact_ratio(w: float) -> float:
 
 @cache
 def _coefficients(ends: tuple[float, float], power: int) -> tuple[float, ...]:
-    def ratios(nodes: np.ndarray) -> np.ndarray:
+    def ratios(nodes: Any) -> Any:
         return np.array([_exact_ratio(t**power) for t in np.interp(nodes, (-1, 1), ends)])
 
     return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(ratios, _DEGREE)).tolist())

@@ -30,7 +30,7 @@ def add_up(space: Workspace, team: Team) -> list[tuple[np.ndarray, np.ndarray]]:
         return []
     run = space.run
     if space.maxima.size:
-        space.maxima.ravel()[:] = team.gather(space.maxima.ravel()).max(axis=0)
+        space.maxima.ravel()[:] = team.gather(space.maxima.ravel().tolist()).max(axis=0)
     depths, lows, highs = team.gather(extent(run)).astype(int).T
     levels = int(depths.max())
     space.reserve_levels(levels)

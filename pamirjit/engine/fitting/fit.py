@@ -47,7 +47,8 @@ class Fit(NamedTuple):
 
 def fit_coordinates(target: Target, aim: Aim, hints: np.ndarray, seed: Any) -> Fit:
     """The best map that the budget finds. `hints` are points [axis, point] of the box."""
-    trials, found = Trials(target, aim, np.random.Generator(np.random.PCG64(seed))), {}  # type: ignore[var-annotated]
+    trials = Trials(target, aim, np.random.Generator(np.random.PCG64(seed)))
+    found: dict[str, Any] = {}
     with np.errstate(all="ignore"):
         with suppress(OverBudget, np.linalg.LinAlgError):
             _search(trials, hints, found)

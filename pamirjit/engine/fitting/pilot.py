@@ -1,7 +1,7 @@
 """A short run through a map, which tells how many points the real one would need."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,8 @@ def run_pilot(target: Target, through: Map, size: int, aim: Aim, rng: np.random.
     sample = _joined([target.sample(through, own, k) for k, own in enumerate(np.hsplit(u, charts))])
     top = float(sample.heights.max())
     heaviest = sample.places[:, [sample.heights.argmax()]]
-    facts: Any = through, shifts, sample, heaviest, {}, not (sample.values < 0).any()
+    coverage: dict[int, np.ndarray] = {}
+    facts = through, shifts, sample, heaviest, coverage, not (sample.values < 0).any()
     if top == -math.inf:
         nothing = np.full(len(sample.values), -math.inf)
         return Pilot(*facts, top, top, nothing, math.inf, rtol, math.inf)

@@ -219,5 +219,5 @@ def _with_radii(
     density = dim * (knots - radii) - 0.5 * np.exp(2 * knots) - np.log(np.gradient(radii, knots))
     even = np.interp(np.linspace(radii[0], radii[-1], KNOTS), radii, density)
     even[0], even[-1] = even[1], min(even[-1], even[-2] - dim * (radii[-1] - radii[0]) / KNOTS)
-    splines = [_tables(*knots[[0, -1]], radii[None]), _tables(*radii[[0, -1]], even[None])]
+    splines = [_tables(knots[0], knots[-1], radii[None]), _tables(radii[0], radii[-1], even[None])]
     return chart._replace(frame=chart.frame * math.exp(shift), splines=np.vstack(splines))

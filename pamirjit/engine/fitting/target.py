@@ -168,4 +168,4 @@ class Target:
         return np.concatenate(lines)
 
     def affords(self, count: float) -> bool:
-        return self.evaluator.nfev + count <= self.evaluator.budget
+        return bool(self.evaluator.nfev + count <= self.evaluator.budget)

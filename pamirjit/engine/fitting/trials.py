@@ -29,9 +29,8 @@ class Trials:
         self.pilots: list[Pilot] = []
         self.modes: list[Chart] = []
         self.peaks: list[float] = []  # the height of each mode
-        self.scouts = np.empty(
-            (target.dim, 0)
-        )  # the highest points of the first search, in the box
+        # The highest points of the first search, in the box.
+        self.scouts = np.empty((target.dim, 0))
         # What all the pilots together have seen of the integrand.
         self.log_typical, self.log_least, self.positive = -math.inf, np.array(-math.inf), True
 

@@ -1,7 +1,6 @@
 """What a job does when it stops to reconsider: fit coordinates if that can pay, and choose."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,11 +22,9 @@ from pamirjit.engine.strategy.plan import (
     first_cost,
     leaving,
 )
+from pamirjit.engine.strategy.root import Root
 from pamirjit.engine.strategy.stages import lattice_max_eval, make_stage, stream
 from pamirjit.engine.strategy.survey import evaluation_cost, survey
-
-if TYPE_CHECKING:
-    from pamirjit.engine.strategy.method import Strategy
 
 # A stage reconsiders each time that its evaluations have grown by this factor.
 _GROWTH = 3.0
@@ -45,7 +42,7 @@ _EFFORTS = (64, 8)
 _HASTY_WORK = 1e7
 
 
-def next_stage(job: Job, root: "Strategy", stage: str, plan: Plan) -> Method | None:
+def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
     """As `Method.reconsider`."""
     run, problem = job.run, job.problem
     whole = _reach(job, default_max_eval(problem.integrand, 1))
@@ -80,10 +77,10 @@ def next_stage(job: Job, root: "Strategy", stage: str, plan: Plan) -> Method | N
         successor.threshold = _first_threshold(contest._replace(plan=plan, stage=UNDECIDED), chosen)
         successor.budget = contest.left
     successor.spent = contest.unbilled
-    return successor  # type: ignore[no-any-return]
+    return successor
 
 
-def _with_choice(job: Job, root: "Strategy", contest: Contest) -> tuple[Contest, str]:
+def _with_choice(job: Job, root: Root, contest: Contest) -> tuple[Contest, str]:
     """Choose, after a fit if one is due; and fit more thoroughly if the lattice is chosen."""
     stage, plan = contest.stage, contest.plan
     effort = math.inf
@@ -104,7 +101,7 @@ def _with_choice(job: Job, root: "Strategy", contest: Contest) -> tuple[Contest,
     ), chosen
 
 
-def _with_better_map(job: Job, root: "Strategy", contest: Contest) -> tuple[Contest, bool]:
+def _with_better_map(job: Job, root: Root, contest: Contest) -> tuple[Contest, bool]:
     """Fit again if the last fit was hasty, or promised far too much. Says whether that gained."""
     old, needs = contest.plan.fit, contest.needs(LATTICE)
     assert old is not None
@@ -137,9 +134,7 @@ def _is_on_course(contest: Contest) -> bool:
     )
 
 
-def _with_fit(
-    job: Job, root: "Strategy", contest: Contest, effort: float, care: int = 1
-) -> Contest:
+def _with_fit(job: Job, root: Root, contest: Contest, effort: float, care: int = 1) -> Contest:
     plan = contest.plan
     search = max(_SEARCH_SHARE * default_max_eval(job.integrand, 1), _LEAST_SEARCH)
     is_first = contest.stage != LATTICE

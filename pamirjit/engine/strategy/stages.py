@@ -4,7 +4,7 @@ import base64
 import io
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +19,8 @@ from pamirjit.engine.method import Controls, Method, Problem, Setup, default_max
 from pamirjit.engine.qmc.method import Evidence, Qmc, Sampled
 from pamirjit.engine.strategy import forecast
 from pamirjit.engine.strategy.plan import FITTED, GIVEN, LATTICE, UNDECIDED, Plan
+from pamirjit.engine.strategy.root import Root
 from pamirjit.engine.strategy.survey import evaluation_cost
-
-if TYPE_CHECKING:
-    from pamirjit.engine.strategy.method import Strategy
 
 # A box whose volume has a larger logarithm than this is sampled with logarithms for weights.
 _PLAIN_VOLUME = 200.0
@@ -36,7 +34,7 @@ class Stage(Method):
     stage: str
     threshold = 0.0
 
-    def join(self, root: "Strategy", plan: Plan) -> tuple[float, float]:
+    def join(self, root: Root, plan: Plan) -> tuple[float, float]:
         """Take a place in a call. Returns the tolerances, in the engine's numbers."""
         self.root, self.plan = root, plan
         if plan.log:
@@ -50,9 +48,7 @@ class Stage(Method):
         return self.plan.fit
 
     def reconsider(self, job: Any) -> Method | None:
-        from pamirjit.engine.strategy.course import next_stage
-
-        return next_stage(job, self.root, self.stage, self.plan)
+        return self.root.after(job, self.stage, self.plan)
 
     def settings(self, problem: Problem | None) -> dict[str, Any]:
         return self.root.settings(problem)
@@ -72,7 +68,7 @@ class Stage(Method):
 class _Given(Stage, Adaptive):
     stage = GIVEN
 
-    def __init__(self, root: "Strategy", plan: Plan) -> None:
+    def __init__(self, root: Root, plan: Plan) -> None:
         Adaptive.__init__(self, *self.join(root, plan), root.points, root.rule, root.split)
 
     def setup(self, problem: Problem, controls: Controls, ranks: int) -> Setup:
@@ -89,7 +85,7 @@ class _Given(Stage, Adaptive):
 class _Fitted(Stage, Adaptive):
     stage, has_regions = FITTED, False
 
-    def __init__(self, root: "Strategy", plan: Plan) -> None:
+    def __init__(self, root: Root, plan: Plan) -> None:
         Adaptive.__init__(self, *self.join(root, plan), None, None, "auto")
 
     def setup(self, problem: Problem, controls: Controls, ranks: int) -> Setup:
@@ -110,7 +106,7 @@ class _Lattice(Stage, Qmc):
     maxima: Any = 0.0  # from a checkpoint
     budget = math.inf  # the evaluations that are left for it
 
-    def __init__(self, root: "Strategy", plan: Plan) -> None:
+    def __init__(self, root: Root, plan: Plan) -> None:
         Qmc.__init__(self, *self.join(root, plan))
 
     def setup(self, problem: Problem, controls: Controls, ranks: int) -> Setup:
@@ -143,7 +139,7 @@ class _Undecided(Stage, Qmc):
 
     stage = UNDECIDED
 
-    def __init__(self, root: "Strategy", plan: Plan) -> None:
+    def __init__(self, root: Root, plan: Plan) -> None:
         Qmc.__init__(self, *self.join(root, plan))
 
     def setup(self, problem: Problem, controls: Controls, ranks: int) -> Setup:
@@ -157,7 +153,7 @@ class _Undecided(Stage, Qmc):
 _STAGES: dict[str, Any] = {kind.stage: kind for kind in (_Given, _Fitted, _Lattice, _Undecided)}
 
 
-def make_stage(root: "Strategy", stage: str, plan: Plan) -> Any:
+def make_stage(root: Root, stage: str, plan: Plan) -> Any:
     return _STAGES[stage](root, plan)
 
 
@@ -174,13 +170,13 @@ def lattice_max_eval(problem: Problem, fit: Fit | None) -> float:
     return usual * cost / (cost + fit.map.cost)
 
 
-def restored_stage(root: "Strategy", saved: Mapping[str, Any]) -> Method:
+def restored_stage(root: Root, saved: Mapping[str, Any]) -> Method:
     fit, effort, fits, records, settled = _decoded(saved["plan"])
     records = {stage: forecast.Forecast(*record) for stage, record in records}
     plan = root.plan._replace(fit=fit, effort=effort, fits=fits, records=records, settled=settled)
     stage = make_stage(root, saved["stage"], plan)
     stage.maxima = _decoded(saved["maxima"])
-    return stage  # type: ignore[no-any-return]
+    return stage
 
 
 _RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Fit, Map, Axes, Chart)}

@@ -1,7 +1,6 @@
 """Before the engine is compiled, easy integrals do without it, and no others."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -26,7 +25,7 @@ def refuse(*args):
 @pytest.fixture(autouse=True)
 def cold(monkeypatch, on_the_engine):
     monkeypatch.setattr(solving._Start, "seconds", 1e9)
-    monkeypatch.setattr(solving, "adaptive_step", SimpleNamespace(is_built=False))
+    monkeypatch.setattr(solving, "is_compiled", lambda: False)
     monkeypatch.setattr(solving, "integrate_quietly", refuse)
 
 

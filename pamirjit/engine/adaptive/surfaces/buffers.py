@@ -34,9 +34,8 @@ _NEWTON_STEPS = 5
 
 def as_words(structs: Any, columns: int) -> np.ndarray:
     """The memory of some structs, as rows that kernels can take for them. It keeps them alive."""
-    return np.frombuffer((ctypes.c_char * ctypes.sizeof(structs)).from_buffer(structs)).reshape(
-        -1, columns
-    )
+    memory: Any = (ctypes.c_char * ctypes.sizeof(structs)).from_buffer(structs)
+    return np.frombuffer(memory).reshape(-1, columns)
 
 
 def _rows(count: int, length: int = SEGMENT) -> np.ndarray:

@@ -160,6 +160,17 @@ def _totals(work: Work, c: int) -> tuple[float, float]:
 
 
 @kernel
+def _is_too_noisy(site: Site) -> bool:
+    """Noise above the tolerance would be final, though it may lie in a small part of the region."""
+    work, lineage, noisy = site.work, site.region.lineage, False
+    for c in range(site.region.components if lineage.level > 1 else 0):
+        goal = site.sampler.run.answer[c][state.GOAL]
+        noisy |= _NOISY * (work.noise[c] + work.slack[c]) > goal > 0.0
+    lineage.setbacks += noisy
+    return noisy and lineage.setbacks <= _MOST_SETBACKS
+
+
+@kernel
 def _report(site: Site) -> bool:
     """Give the region its sums and the evidence of the null rules, if they are all finite."""
     work, region, total = site.work, site.region, 0.0
@@ -167,7 +178,7 @@ def _report(site: Site) -> bool:
     for c in range(region.components):
         mass, error = _totals(work, c)
         total += abs(integrals[c][0]) + mass + error + work.noise[c]
-    if work.failed or not math.isfinite(total):
+    if work.failed or not math.isfinite(total) or _is_too_noisy(site):
         return False
     for c in range(region.components):
         sums, mass = region.sums[c], _totals(work, c)[0]

@@ -88,7 +88,7 @@ class Loop:
 
     def _one_by_one(self, start: int, spacing: int, count: int) -> None:
         """Evaluate a pack in which a lane raised, with NaN for each that does."""
-        memory = (ctypes.c_char * (spacing * self.ufunc.nargs)).from_address(start)
+        memory: Any = (ctypes.c_char * (spacing * self.ufunc.nargs)).from_address(start)
         rows = [np.frombuffer(memory, t, count, i * spacing) for i, t in enumerate(self.dtypes)]
         with ExitStack() as stack:
             for library in filter(None, (np, sys.modules.get("scipy.special"))):
@@ -124,7 +124,8 @@ def _output(ufunc: np.ufunc, which: int, code: Code, *numbers: Any) -> Any:
 
 
 def _outputs(ufunc: np.ufunc, code: Code, numbers: Sequence[Any]) -> list[Any]:
-    loop = _loop(ufunc, tuple(class_of(number, 0) for number in numbers))
+    classes: Any = tuple(class_of(number, 0) for number in numbers)
+    loop = _loop(ufunc, classes)
     varying = kind_of(*numbers).varying
     if varying:
         code.require_real_path()  # A branch may be there to keep the loop from taking minutes.

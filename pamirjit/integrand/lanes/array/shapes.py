@@ -45,7 +45,8 @@ def _ravel(code: Code, a: Any) -> Array:
         raise Unsupported("it reshapes a transposed or sliced array")
 
     def element(index: Index) -> Any:
-        rest, place = index[0], []
+        rest = index[0]
+        place: list[Any] = []
         for length in reversed(array.shape[1:]):
             place.insert(0, integers.binary(code, operator.mod, rest, length))
             rest = integers.binary(code, operator.floordiv, rest, length)

@@ -78,7 +78,8 @@ def _spline(t: Any, c: Any, k: int, nu: Any, outside: str) -> _Curve:
 def _b_spline(table: Any, nu: Any = 0, extrapolate: Any = None) -> _Curve:
     require_scipy(table, interpolate.BSpline)
     outside = _outside(table.extrapolate, extrapolate)
-    return _spline(*table.tck, nu, outside)._replace(axis=table.axis)
+    t, c, k = table.tck
+    return _spline(t, c, k, nu, outside)._replace(axis=table.axis)
 
 
 def _splev(tck: Any, der: Any = 0, ext: Any = 0) -> _Curve:
@@ -106,9 +107,8 @@ def _interp1d(table: Any) -> _Curve:
     if outside == "fill":
         fills = (table._fill_value_below, table._fill_value_above)
         shape = y.shape[1:]
-        curve = curve._replace(
-            fills=tuple(np.resize(each, shape).astype(y.dtype)[()] for each in fills)
-        )
+        below, above = (np.resize(each, shape).astype(y.dtype)[()] for each in fills)
+        curve = curve._replace(fills=(below, above))
     if method == "_call_spline":
         t, c, k = table._spline.tck
         return curve._replace(kind="spline", knots=t, values=c.reshape(-1, *y.shape[1:]), degree=k)

@@ -26,9 +26,12 @@ class Graph:
             raise Unsupported("it assigns to a variable of an outer function")
         namespace = dict.fromkeys(outer_names(code), UNRESOLVED)
         cells = tuple(CellType(UNRESOLVED) for _ in code.co_freevars)
-        self.blocks = run_frontend(
-            FunctionType(_plain_calls(code), namespace, closure=cells)
-        ).blocks
+        function = FunctionType(_plain_calls(code), namespace, closure=cells)
+        try:
+            self.blocks = run_frontend(function).blocks
+        except AssertionError:
+            # As for g(*x[1:], scale=2), which it reads once the slice has a name.
+            raise Unsupported("Numba cannot read its bytecode") from None
         flow = analysis.compute_cfg_from_blocks(self.blocks)
         uses = analysis.compute_use_defs(self.blocks)
         self.live = analysis.compute_live_map(flow, self.blocks, uses.usemap, uses.defmap)

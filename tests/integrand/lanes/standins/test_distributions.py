@@ -24,7 +24,7 @@ def five_methods(dist):
     count = dist.numargs
 
     def f(x):
-        frozen = dist(*x[3 : 3 + count], loc=x[1], scale=x[2])
+        frozen = dist(*x[3 : 3 + count], x[1], x[2])
         t = x[0]
         return frozen.pdf(t), frozen.logpdf(t), frozen.cdf(t), frozen.sf(t), frozen.ppf(t)
 

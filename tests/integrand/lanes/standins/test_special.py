@@ -48,7 +48,8 @@ def test_vector_code_agrees_with_scipy(points):
         # SciPy rounds x^2 in the exponent, and the phase of a Bessel function.
         rtol = 2e-15 * (1 + np.minimum(size, 40) ** 2 * ("erfc" in name or "ndtr" in name))
         atol = 1e-15 * np.sqrt(1 + size) if name in ("j0", "j1") else 1e-300
-        atol = atol + 1e-14 * (name == "gammaln") * (points[:, 0] < 0)
+        # SciPy's gammaln errs by a rounding of 1, however near it is to one of its zeros.
+        atol = atol + (name == "gammaln") * np.where(points[:, 0] < 0, 1e-14, 4e-16)
         is_tiny = (name == "gammaln") & (size < 1e-308)  # There SciPy overflows.
         assert (np.isclose(ours, theirs, rtol, atol, equal_nan=True) | is_tiny).all(), name
 
