@@ -13,7 +13,7 @@ from pamirjit.integrand.lanes.array import creation, linalg, reductions, sequenc
 from pamirjit.integrand.lanes.array.arrays import Array, Items
 from pamirjit.integrand.lanes.array.indexing import assign, get_item
 from pamirjit.integrand.lanes.array.inner_loops import call_ufunc, is_library_ufunc
-from pamirjit.integrand.lanes.array.scalar_arrays import as_number, is_marked, marked, scalar_array
+from pamirjit.integrand.lanes.array.scalar_arrays import as_number, is_marked, marked
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
 from pamirjit.integrand.lanes.numeric import scalars
 from pamirjit.integrand.lanes.numeric.conditions import truth
@@ -126,8 +126,9 @@ def update(code: Code, operation: Callable[..., Any], array: Array, operand: Any
     """``array += operand`` and the like."""
     code.require_real_path()
     result = binary(code, operation, array.stored(), operand)
-    if not array.shape:
-        result = scalar_array(code, result)
+    if not isinstance(result, Array):
+        number = result
+        result = Array(code, (), lambda index: number)
     if TOWER.index(result.kind.cls) > TOWER.index(array.kind.cls):
         raise Unsupported("an operation in place would change an array's type")
     assign(array, result)
