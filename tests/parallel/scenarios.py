@@ -26,6 +26,8 @@ RANK, SIZE = WORLD.rank, WORLD.size
 LAST = RANK == SIZE - 1
 SQUARE, CUBE = pj.Box.unit(2), pj.Box.unit(3)
 FIELDS = ("estimate", "error", "success", "status", "nfev", "outa", "errsum", "precise", "message")
+# With its kink unmarked, `peak` takes many levels and regions.
+KINKED = {"args": (0.3, 0.7), "surfaces": ()}
 FOLDER = Path(sys.argv[1])
 SCENARIOS = []
 
@@ -103,8 +105,8 @@ def pamir_is_staged_in_little_memory():
 def integrate_has_the_serial_bits():
     result, _ = as_serial(pj.integrate, CUBE, args=(0.03, 2.0), rtol=1e-10)
     assert math.isclose(result.estimate, (0.03 * math.sqrt(math.pi)) ** 3, rel_tol=1e-10)
-    as_serial(pj.integrate, SQUARE, args=(0.3, 0.7), rtol=1e-5, workers=2)
-    as_serial(pj.integrate, SQUARE, args=(0.3, 0.7), rtol=1e-12, max_eval=3e5)
+    as_serial(pj.integrate, SQUARE, rtol=1e-5, workers=2, **KINKED)
+    as_serial(pj.integrate, SQUARE, rtol=1e-12, max_eval=3e5, **KINKED)
     as_serial(pj.integrate, SQUARE, args=(0.3, 0.7), max_eval=3)
     as_serial(pj.integrate, SQUARE, args=(1e-3, 2.0), points=[0.3, 0.3])
     as_serial(pj.integrate, pj.Box([0, 0], [0, 1]), args=(0.3, 2.0))
@@ -116,6 +118,21 @@ def searches_and_audits_have_the_serial_bits():
     assert result.levels[0].estimate == 0
     assert math.isclose(result.estimate, 2e-6 * math.pi**1.5, rel_tol=1e-4)
     as_serial(pj.integrate_many, SQUARE, [0.0, 0.01, 0.1], f=ring, rtol=1e-4)
+
+
+@scenario
+def surfaces_have_the_serial_bits():
+    result, _ = as_serial(pj.integrate, CUBE, args=(0.3, 0.7), rtol=1e-11)
+    assert result.success
+
+
+@scenario
+def lattices_and_fitted_coordinates_have_the_serial_bits():
+    result, _ = as_serial(pj.integrate, CUBE, args=(0.3, 2.0), rtol=1e-5, method="qmc", workers=2)
+    assert result.success and result.method == "qmc"
+    space = pj.Box([-math.inf] * 9, [math.inf] * 9)
+    result, _ = as_serial(pj.integrate, space, args=(0.01, 1e3), rtol=1e-4)
+    assert math.isclose(result.estimate, (0.01 * math.sqrt(math.pi)) ** 9, rel_tol=1e-4)
 
 
 @scenario
@@ -147,7 +164,7 @@ def slow(x):
 def many_rows_have_the_serial_bits():
     rows = [(0.05 + i / 500, 2.0) for i in range(200)] + [(0.3, 0.7), (0.2, 0.6)]
     as_serial(pj.integrate_many, SQUARE, rows, rtol=1e-6)
-    as_serial(pj.integrate_many, SQUARE, rows[-3:], rtol=1e-12, max_eval=1e6)
+    as_serial(pj.integrate_many, SQUARE, rows[-3:], rtol=1e-12, max_eval=1e6, surfaces=())
     as_serial(pj.integrate_many, [SQUARE, CUBE], rows[:2])
 
 
@@ -195,7 +212,7 @@ def only_one_rank_speaks():
     output = io.StringIO()
     with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stderr(output):
         warnings.simplefilter("always")
-        pj.integrate(peak, SQUARE, args=(0.3, 0.7), max_eval=5e3, progress=True, comm=WORLD)
+        pj.integrate(peak, SQUARE, max_eval=5e3, progress=True, comm=WORLD, **KINKED)
     assert [w.filename for w in caught] == [__file__] * (RANK == 0)
     assert bool(output.getvalue()) == (RANK == 0)
 
@@ -210,7 +227,7 @@ def a_callback_sees_the_serial_levels_and_one_rank_can_stop_all():
             if level.level == 4 and (LAST or comm is None):
                 raise StopIteration
 
-        return levels, pj.integrate(peak, SQUARE, args=(0.3, 0.7), callback=callback, comm=comm)
+        return levels, pj.integrate(peak, SQUARE, callback=callback, comm=comm, **KINKED)
 
     (levels, shared), (expected, serial) = run(WORLD), run(None)
     assert levels == expected and shared.status == "stopped"
@@ -219,7 +236,7 @@ def a_callback_sees_the_serial_levels_and_one_rank_can_stop_all():
 
 @scenario
 def a_limit_or_nan_ends_every_rank_alike():
-    endless = {"args": (0.3, 0.7), "rtol": 1e-13}
+    endless = KINKED | {"rtol": 1e-13}
     for status, options in [
         ("nonfinite", {"args": (-1.0, 2.0)}),
         ("max_time", endless | {"max_time": 0.05 if LAST else None}),
@@ -262,7 +279,7 @@ def an_exception_on_one_rank_is_raised_on_all():
     with raises(TypeError, "cannot be called"):
         pj.pamir(peak, SQUARE, args=() if LAST else (0.3, 2.0), comm=WORLD)
     with raises(pj.IntegrationWarning), warnings.catch_warnings(action="error"):
-        pj.integrate(peak, SQUARE, args=(0.3, 0.7), max_eval=1e4, comm=WORLD)
+        pj.integrate(peak, SQUARE, max_eval=1e4, comm=WORLD, **KINKED)
 
 
 @scenario
@@ -276,11 +293,11 @@ def different_arguments_are_an_error():
 
 @scenario
 def a_checkpoint_moves_between_numbers_of_ranks():
-    pair = WORLD.Split(RANK // 2)
+    pair, rows = WORLD.Split(RANK // 2), [(0.3, 0.7), (0.3, 2.0), (0.2, 0.6)]
     for call, arguments, options in [
-        (pj.integrate, [SQUARE], {"args": (0.3, 0.7), "rtol": 1e-6, "keep_regions": True}),
+        (pj.integrate, [SQUARE], KINKED | {"rtol": 1e-6, "keep_regions": True}),
         (pj.pamir, [SQUARE], {"args": (0.3, 0.7), "levels": 11, "eps": 1e-12, "max_memory": 2**18}),
-        (pj.integrate_many, [SQUARE, [(0.3, 0.7), (0.3, 2.0), (0.2, 0.6)]], {"rtol": 1e-6}),
+        (pj.integrate_many, [SQUARE, rows], {"rtol": 1e-6, "surfaces": ()}),
     ]:
         whole = once(call, *arguments, **options)
         saving = options | {"checkpoint": FOLDER / call.__name__}
