@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from pamirjit import __version__
 
 # The options of each call, under the names of its arguments.
-TOLERANCE = "rtol", "atol", "points", "split"
+TOLERANCE = "rtol", "atol", "points", "split", "method", "seed", "log"
 PAPER = "order", "levels", "eps", "thin_after", "thinning", "subdivision"
 COMMON = (
     *("vectorized", "precision", "workers", "checkpoint", "progress"),
@@ -25,6 +25,7 @@ _EPILOG = """examples:
   pamirjit two-gaussians --dim 3 --rtol 1e-9
   pamirjit feynman-schwinger --dim 3 --order 7 --levels 6 --eps 1e-4
   pamirjit model.py:f --lower -inf 0 --upper inf 1 --args 0.5 --json
+  pamirjit model.py:log_density --dim 20 --lower -inf --upper inf --log --rtol 1e-3
   mpiexec -n 4 pamirjit model.py:f --simplex standard --dim 5 --checkpoint run.ckpt
 
 exit status: 0 success, 1 a result without success, 2 an error, 130 interrupted"""
@@ -161,6 +162,10 @@ def _tolerance(add: Any) -> None:
     add("--atol", type=_float, help="absolute tolerance (default: 0)")
     add("--points", type=_point, nargs="+", metavar="P", help="places of trouble, such as 0.3,0.7")
     add("--split", choices=("auto", "all"), help="'all' halves every axis at once")
+    about = "adaptive rules, quasi-Monte Carlo, or the quicker of them (default: auto)"
+    add("--method", choices=("auto", "adaptive", "qmc"), help=about)
+    add("--seed", type=int, metavar="N", help="fixes all that is random (default: 0)")
+    add("--log", action="store_true", default=None, help="f returns a logarithm")
 
 
 def _paper(add: Any) -> None:

@@ -12,8 +12,8 @@ from pamirjit.api.output.rounding import error_text
 from pamirjit.api.result import Result
 from pamirjit.cli.task import Task
 
-_FIELDS = "estimate", "error", "success", "status", "message", "nfev", "evaluator"
-_OPTIONAL = "precise", "outa", "outb", "outdiff", "errsum"
+_FIELDS = "estimate", "error", "success", "status", "message", "nfev", "evaluator", "method"
+_OPTIONAL = "log_estimate", "log_error", "precise", "outa", "outb", "outdiff", "errsum"
 
 
 def as_table(task: Task, result: Result) -> str:

@@ -56,7 +56,7 @@ def sample_list() -> str:
 
 
 def _sample(options: Namespace, keywords: dict[str, Any]) -> Task:
-    fixed = "lower", "upper", "simplex", "domain", "args", "vectorized"
+    fixed = "lower", "upper", "simplex", "domain", "args", "vectorized", "log"
     _refuse(options, fixed, "a sample problem")
     make = SAMPLES[options.target]
     problem = make() if options.dim is None else make(options.dim)

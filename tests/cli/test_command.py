@@ -21,6 +21,7 @@ def waves(x): return np.exp(1j * x[0]), 2j
 def nowhere(x): return np.log(-x[0])
 def angry(x): raise KeyError("two\\nlines")
 def quits(x): raise SystemExit(0)
+def faint(x): return -5000 - 0.5 * np.sum((x - 3) ** 2)
 """
 
 
@@ -62,6 +63,24 @@ def test_samples_are_listed_and_run_to_their_own_tolerance(command):
     assert sum(level["nfev"] for level in record["levels"]) == record["nfev"]
 
 
+def test_a_logarithm_in_many_dimensions(command):
+    line = "model.py:faint --dim 12 --lower -inf --upper inf --log --rtol 1e-3"
+    record, exact = command(f"{line} --json", MODEL).json, 6 * math.log(2 * math.pi) - 5000
+    assert (record["method"], record["estimate"]) == ("qmc", 0)
+    assert abs(record["log_estimate"] - exact) <= record["log_error"] <= 1e-3
+    assert "-4988.97" in command(line, MODEL).out
+
+
+def test_the_method_and_its_seed(command):
+    def run(options):
+        return command(f"two-gaussians --dim 2 --rtol 1e-3 --json {options}").json
+
+    first, again, other = (run(f"--method qmc {seed}") for seed in ("", "--seed 0", "--seed -7"))
+    assert first["estimate"] == again["estimate"] != other["estimate"]
+    assert other["estimate"] == pytest.approx(other["exact"], rel=1e-3)
+    assert (other["method"], run("--method adaptive")["method"]) == ("qmc", "adaptive")
+
+
 def test_json_is_strict_for_complex_arrays_and_nan(command):
     first, second = command("model.py:waves --dim 1 --json", MODEL).json["estimate"]
     assert first == pytest.approx({"real": math.sin(1), "imag": 1 - math.cos(1)})
@@ -101,6 +120,12 @@ def test_limits_keep_their_digits_in_double_double(command):
         ("model.py:weighted --dim 2 --args [1, 2] abc", "'[1,' is not a list"),
         ("arcsine --rtol 1e-3 --eps 1", "--rtol is for"),
         ("arcsine --rtol -1e-3", "rtol must be"),
+        ("arcsine --seed 0 --levels 3", "--seed is for"),
+        ("arcsine --seed 1.5", "invalid int value"),
+        ("arcsine --method vegas", "invalid choice"),
+        ("arcsine --method qmc --split all", "cannot take"),
+        ("arcsine --log", "--log cannot"),
+        ("model.py:first --dim 1001", "the most is 1,000"),
         ("arcsine --upper 2", "--upper cannot"),
         ("arcsine --max-memory lots", "number of bytes"),
         ("arcsine --frobnicate", "unrecognized"),
