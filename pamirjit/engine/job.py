@@ -40,6 +40,7 @@ class Job:
         self.first_method, self.controls, self.team = method, controls, team
         self.domain, self.integrand, row = problem
         self.point: np.ndarray | None = None  # where the integrand was not finite
+        self.divergence: tuple[int, np.ndarray] | None = None  # see `Method.divergence`
         self.restored = 0, 0  # the level and the evaluations that came from a checkpoint
         self.threads = 0  # not yet known
         self._helpers = Helpers()
@@ -92,7 +93,7 @@ class Job:
         if factor is not self.factor:
             self.run.factor = self.factor = factor
         self.domain, self.integrand, self.functions = domain, integrand, (integrand,)
-        self.point, self.threads = None, 0
+        self.point, self.divergence, self.threads = None, None, 0
         self.started = now = clock()
         self._start(now)
         return True
@@ -210,13 +211,16 @@ class Job:
             return
         space.report()
         if run.tally[state.FLAWED]:
-            found = (_evidence(w, space.sizes.space)[0] for w in space.workers if w.witnessed)
-            points = self.team.share(next(found, None))
+            seen = (_evidence(w, space.sizes.space)[0] for w in space.workers if w.witnessed)
+            points = self.team.share(next(seen, None))
             self.point = next(point for point in points if point is not None)
             self.point = self._given_point(self.point)
             run.answer[:] = run.history[run.counts[:, 0].nonzero()[0].max(), 1:] = math.nan
         if run.status == Status.NONFINITE or not self.sampled or self.unfounded:
             run.answer[:, state.ERROR] = math.inf
+        self.divergence = found = self.method.divergence(space, self.team)
+        if found and self.functions[0] is not self.integrand:
+            self.divergence = -1, self._given_point(found[1])
 
     def _given_point(self, point: np.ndarray) -> np.ndarray:
         """A method that changes the coordinates samples an integrand that can undo that."""

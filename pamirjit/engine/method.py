@@ -180,6 +180,10 @@ class Method:
         """A sentence on how the run ended, where the method knows more than the status says."""
         return ""
 
+    def divergence(self, space: Any, team: Team) -> tuple[int, np.ndarray] | None:
+        """The axis, or -1, and the point at which the integral seems to diverge. On all ranks."""
+        return None
+
     def outlook(self, space: Any, evaluations: float) -> str:
         """A sentence on the tolerance that so many evaluations can reach, if the method can say."""
         return ""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pamirjit.domains import Box
 from pamirjit.engine.interface import STATUS_NAMES, Job, ToTolerance
 from pamirjit.integrand import to_domain
 
@@ -19,6 +20,8 @@ _ROWS_NAMED = 5
 def describe(job: Job, estimate: Any, error: Any) -> str:
     """Why a run did not succeed, after whatever its method has to say."""
     status, method = STATUS_NAMES[job.run.status], job.method
+    if job.divergence:
+        return _diverges(job, *job.divergence)
     diagnosis = method.diagnosis(job.space, job.problem)
     if isinstance(method, ToTolerance):
         if method.name == "qmc" and status == "roundoff" and diagnosis:
@@ -29,6 +32,18 @@ def describe(job: Job, estimate: Any, error: Any) -> str:
         return diagnosis
     reason = _limit(job, status)
     return reason if reason.endswith(".") else f"{reason}, lower `levels`, or thin more."
+
+
+def _diverges(job: Job, axis: int, point: np.ndarray) -> str:
+    with np.errstate(all="ignore"):
+        x = [float(f"{v:.12g}") for v in to_domain(job.domain, point, job.problem.args)]
+    across = axis >= 0 and (isinstance(job.domain, Box) or len(x) == 1)
+    where = f"x[{axis}] = {x[axis]}" if across else f"x = {x}"
+    if np.isfinite(point).all():
+        cause = 'f grows too fast there. For a principal value, see quad\'s weight="cauchy"'
+    else:
+        cause = "f dies away too slowly, or not at all"
+    return f"The integral seems to diverge at {where}: {cause}."
 
 
 def _limit(job: Job, status: str) -> str:

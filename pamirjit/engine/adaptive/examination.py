@@ -10,6 +10,7 @@ from pamirjit.engine.adaptive.error.targets import set_targets
 from pamirjit.engine.adaptive.features.nonfinite import report_flaw, weigh_around_holes
 from pamirjit.engine.adaptive.refine.planning import plan_box, plan_simplex
 from pamirjit.engine.adaptive.refine.splitting import make_child
+from pamirjit.engine.adaptive.rules.moments import gain_of, weigh_by_moments
 from pamirjit.engine.adaptive.rules.product import queue_product, weigh
 from pamirjit.engine.adaptive.state import (
     BOX_SAMPLED,
@@ -126,6 +127,7 @@ def _open(run: AdaptiveRun, region: Region, i: int) -> None:
     for d in range(region.dim):
         region.size *= 1 if tabulated else region.axes[d].order
         region.findings[d].error = 0.0
+    region.gain = 1.0 if run.rules.vertices else gain_of(region)
     region.corner_start = region.deep_start = -1
     region.holed = region.witness_kind = 0
     region.outlier = region.extent = region.ratio = 0.0
@@ -156,6 +158,8 @@ def _apply_rule(sampler: Sampler, regions: Region, count: int, rules: Rules) -> 
         for c in range(regions[s].components):
             if not math.isfinite(regions[s].sums[c].mass):
                 weigh_around_holes(sampler, regions[s], c)
+        if regions[s].gain > 1.0:
+            weigh_by_moments(sampler, regions[s])
     return BOX_SAMPLED
 
 

@@ -22,9 +22,10 @@ from pamirjit.engine.method import (
     default_max_eval,
     workspace,
 )
-from pamirjit.engine.state import EPSILON
+from pamirjit.engine.state import EPSILON, ERROR, HUGE
 from pamirjit.integrand import Integrand, to_box
 from pamirjit.native.structs import records
+from pamirjit.parallel.team import Team
 from pamirjit.rules import Rule
 
 # The share of the default `max_eval` that may go to looking for something when the samples show
@@ -136,6 +137,21 @@ class Adaptive(ToTolerance):
 
     def unfounded(self, space: _Space) -> bool:
         return bool(space.run.unfounded)
+
+    def divergence(self, space: _Space, team: Team) -> tuple[int, np.ndarray] | None:
+        notes = [tuple(w.divergence.tolist()) for w in space.workers if w.diverges]
+        for worker in space.workers:
+            worker.diverges = 0
+        # A batch that was dropped may have left a note, and no trace in the totals.
+        errors = space.run.answer[:, ERROR]
+        if (errors < 0.5 * HUGE).all():
+            return None
+        notes = [note for notes in team.share(notes) for note in notes]
+        if not notes:
+            return None
+        errors[errors >= 0.5 * HUGE] = np.inf
+        axis, *point = min(notes)
+        return int(axis), np.array(point)
 
     def partition(self, space: _Space, domain: Domain) -> Partition:
         run, original, boxes, simplices = space.run, original_of(domain), None, None

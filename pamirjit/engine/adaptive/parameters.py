@@ -184,6 +184,8 @@ RETREATS, HALVINGS, RAY_SAMPLES = 80, 24, 32
 # Before an overflow this share of the integral is left at most, and it has levelled off to within
 # the second. Otherwise the NaN is the user's own.
 DEAD, LEVEL = 1e-40, 0.1
+# An integrand that is this large just before it overflows in a tail has no integral.
+OVERGROWN = 1e200
 
 # --- Planning ---
 

@@ -8,6 +8,7 @@ import numpy as np
 from pamirjit.engine.adaptive import convergence, examination, totals
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error.evidence import KINDS
+from pamirjit.engine.adaptive.features.ladder import RUNGS
 from pamirjit.engine.adaptive.neighbours import alert_neighbours
 from pamirjit.engine.adaptive.parameters import LONGEST, MAX_ORDER
 from pamirjit.engine.adaptive.refine import splitting
@@ -15,7 +16,7 @@ from pamirjit.engine.adaptive.retirement import retire
 from pamirjit.engine.adaptive.rules.coding import code_table
 from pamirjit.engine.adaptive.rules.embedded import SUM_COLUMNS, apply_table
 from pamirjit.engine.adaptive.rules.nodes import chord_count, chord_nodes, nodes_for
-from pamirjit.engine.adaptive.rules.special import SPECIAL_RULES, SURFACES
+from pamirjit.engine.adaptive.rules.special import SPECIAL_RULES, SURFACES, TAILS
 from pamirjit.engine.adaptive.state import (
     PRODUCT,
     QUANTITIES,
@@ -24,6 +25,7 @@ from pamirjit.engine.adaptive.state import (
     Axis,
     Component,
     Finding,
+    Ladder,
     Line,
     Lineage,
     Region,
@@ -102,6 +104,8 @@ class AdaptiveSpace(Workspace):
         kinds += [(s, 0, chord_count(dim, s == "simplex") * LONGEST) for s in ("box", "simplex")]
         rules.special = len(kinds)
         kinds += [("box", 0, special.budget(dim)) for special in SPECIAL_RULES]
+        if rules.box == PRODUCT and self.sizes.limbs == 1 and TAILS.budget(dim):
+            rules.tails = rules.special + SPECIAL_RULES.index(TAILS)
         self._buffers: list[Struct] = []
         self.declare_tables([count for _, _, count in kinds])
         rules.tables, rules.steps = self.run.tables, np.zeros(len(kinds), np.int64)
@@ -114,7 +118,8 @@ class AdaptiveSpace(Workspace):
     def first_order(self, seeds: int) -> int:
         if seeds <= P.FEW_SEEDS:
             return self._lone_order
-        return min(self.run.rules.rough_order, P.MANY_SEEDS_ORDER if seeds >= P.MANY_SEEDS else 99)
+        order = self.run.rules.rough_order
+        return min(order, P.MANY_SEEDS_ORDER) if seeds >= P.MANY_SEEDS else order
 
     def use_surfaces(self, surfaces: Surfaces | None) -> None:
         """Let regions ask for the rule for these surfaces. Nothing is compiled until one does."""
@@ -197,6 +202,8 @@ class AdaptiveSpace(Workspace):
         worker.counts, worker.index = np.empty((2, dim), np.int64)
         samples, coefficients, bounds, grains = limbed(4, limbs, LONGEST)
         worker.spectrum = Spectrum(samples, coefficients, bounds[0], grains[0])
+        worker.ladder = Ladder(*np.empty((3, RUNGS)))
+        worker.divergence = np.zeros(1 + self.sizes.space)
         worker.buffers = np.zeros(len(self.tables), np.int64)
         self._equip(worker)
         return worker

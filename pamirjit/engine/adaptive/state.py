@@ -65,6 +65,8 @@ class Lineage(Head):
     watched: int
     refusals: int  # generations in a row that the rule for surfaces has refused
     setbacks: int  # and those that it has applied, and then halved
+    windowed: int  # 1 + the axis whose tail oscillates, if the rule for those is to take it; or 0
+    retreats: int  # how often that rule has given up on the tail's start, and cut it off
     allowance: int  # evaluations set aside for it, if its next look at this region is planned
 
 
@@ -76,7 +78,9 @@ class Axis(Struct):
     upper: float
     anchor: float
     power: float  # 0 for none; negative for an infinite range
-    alpha: float  # the exponent of the singularity at the anchor
+    alpha: (
+        float  # the singularity's exponent; with a power of 1 or -1 it is a weight: see `moments`
+    )
     skew: float  # moves the nodes off points at which the integrand is not finite
     noisy: int  # LOWER and UPPER, if the integrand loses its digits towards those faces
     lower_grain: float  # the distance from that face at which cancellation leaves no digits, or 0
@@ -142,6 +146,7 @@ class Rules(Struct):
     chords: int  # the table of chords of a box; that of a simplex follows it
     special: int  # the first rule that is no table, and whose `count` is a budget
     surfaces: int  # the rule for surfaces, or 0 if the integrand has none
+    tails: int  # the rule for oscillating tails, or 0 if it cannot serve
     plan_surfaces: int  # the address of the step that follows it where it declines
     first_order: int
     least_order: int
@@ -262,6 +267,7 @@ class Region(Frame):
     corner_start: int  # the place of the corner probes' values, or -1
     deep_start: int  # likewise, of the deep ones
 
+    gain: float  # its errors count so many times, if it has a weighted axis
     digits: float  # from its mass down to its target
     ratio: float  # for a table, how its error fell with the last rise in degree
     holed: int  # whether the integrand was not finite at some isolated node
@@ -287,6 +293,21 @@ class Spectrum(Struct):
 
 
 @struct
+class Ladder(Struct):
+    """Samples on a line, each a fixed factor nearer to a face than the last."""
+
+    distances: Floats
+    exponents: Floats  # of one component, from each rung to the next
+    scratch: Floats
+    count: int
+    start: int  # the place of their values
+    tail: int  # whether the face is at infinity
+    width: float  # the distance from which they start
+    grain: float  # the resolution at the face
+    shift: float  # the exponent of the Jacobian
+
+
+@struct
 class Sampler(Worker):
     """The way to the integrand, and scratch space for points."""
 
@@ -305,6 +326,9 @@ class Sampler(Worker):
     spots: Floats2  # single points
     bracket: Axis  # a copy of an axis, for a search to alter
     spectrum: Spectrum
+    ladder: Ladder
+    diverges: int  # whether it has met a place at which the integral seems to diverge
+    divergence: Floats  # then the axis, and the integrand's coordinates
     buffers: Ints  # [rule]: the address of a special rule's own struct
 
 

@@ -107,7 +107,7 @@ def combine(region: Region, parent: Lineage, before: Sums, least: float) -> None
         errors = part.errors
         error = errors[RULE] + errors[FOUND] + errors[TRUNCATION]
         error += fmax(off_axis_error(region, c), sums.mass if region.holed else 0.0)
-        error = fmax(error, errors[ANOMALY])
+        error = fmax(error, errors[ANOMALY]) * region.gain
         if lineage.oblique:
             sums.scatter = fmax(sums.scatter, P.SCATTERED / region.dim * error)
         sums.error = error * coherence
@@ -122,7 +122,7 @@ def combine(region: Region, parent: Lineage, before: Sums, least: float) -> None
         # A look at one face does not undo what was found at another.
         error = fmax(error, before[c].error if parent.alerted else 0.0) + part.errors[UNCHECKED]
         sums.lost += part.errors[UNREACHABLE]
-        floor = part.errors[ROUNDING] + (2.0 * region.epsilon * sums.mass + sums.lost)
+        floor = part.errors[ROUNDING] * region.gain + (2.0 * region.epsilon * sums.mass + sums.lost)
         if lineage.state == DONE:
             floor += error + sums.scatter + sums.mass * (lineage.stalled + 1)
             error = sums.scatter = 0.0

@@ -123,11 +123,11 @@ def cancellation_noise(spectrum: Spectrum, noisy: int) -> float:
 
 
 @kernel
-def layer_error(spectrum: Spectrum, noisy: int) -> float:
+def layer_error(spectrum: Spectrum, noisy: int, weighted: bool) -> float:
     """The mean error from what lies between the ends of a line and the faces.
 
     Each probe's miss, beyond the slack and its own rounding, counts for the whole way back to the
-    probe before it.
+    probe before it; or in full on a `weighted` axis, whose mass lies there.
     """
     error, slack = 0.0, P.SLACK * (last_bound(spectrum) + spectrum.noise)
     for side in range(2):
@@ -137,7 +137,7 @@ def layer_error(spectrum: Spectrum, noisy: int) -> float:
         misses, grains = spectrum.coefficients[0] + first, spectrum.grains + first
         for k in range(PROBES // 2):
             if slack + grains[2 * k] < abs(misses[2 * k]) < math.inf:
-                error += abs(misses[2 * k]) * INSETS[k]
+                error += abs(misses[2 * k]) * (1.0 if weighted else INSETS[k])
         # However weak, a term that grows as fast as 1 / distance may have no integral.
         deepest, previous = abs(misses[PROBES - 2]), abs(misses[PROBES - 4])
         steep = deepest * INSETS[-1] > P.UNINTEGRABLE * previous * INSETS[-2]

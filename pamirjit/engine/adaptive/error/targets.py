@@ -25,6 +25,6 @@ def set_targets(run: AdaptiveRun, region: Region) -> None:
             target = answer[state.GOAL] * (share + 1.0 / run.agreed[OPEN])
             size = answer[state.TOTAL_MASS] + run.answer[other][state.TOTAL_MASS]
         target = fmax(fmax(P.TARGET * target, run.epsilon * mass), 1.0 / HUGE)
-        region.parts[c].scale, ratio = 1.0 / target, fmax(ratio, mass / target)
+        region.parts[c].scale, ratio = region.gain / target, fmax(ratio, mass / target)
         region.parts[c].tolerance = run.atol + run.rtol * size
     region.digits = math.log10(ratio * region.dim)

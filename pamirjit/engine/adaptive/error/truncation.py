@@ -10,6 +10,7 @@ from pamirjit.engine.adaptive.error.null_rules import line_tail
 from pamirjit.engine.adaptive.error.spectrum import interpolate, layer_error
 from pamirjit.engine.adaptive.features.nonfinite import classify
 from pamirjit.engine.adaptive.features.peaks import note_line_outlier
+from pamirjit.engine.adaptive.rules.substitutions import is_weighted
 from pamirjit.engine.adaptive.state import Finding, Line, Region, Sampler, Spectrum, X
 from pamirjit.engine.state import EPSILON, HUGE
 from pamirjit.native.jit import kernel
@@ -61,8 +62,9 @@ def _read_line(
         classify(sampler, region, c, t)
     note_line_outlier(region, line, c, spectrum)
     m, bounds, noise = spectrum.length, spectrum.bounds, spectrum.noise
+    weighted = is_weighted(region.axes[d])
     # Error that more nodes would not reduce, and error on lines that are worse than this one.
-    fixed, unseen = layer_error(spectrum, region.axes[d].noisy), 0.0
+    fixed, unseen = layer_error(spectrum, region.axes[d].noisy, weighted), 0.0
     share = 1.0 / max(region.line_count - 1, 1)
     if line.node >= 0:
         values, tails = part.values[0] + (region.start + line.node), part.tails + 2 * d
@@ -81,6 +83,9 @@ def _read_line(
         share = P.MOST_LINE_WEIGHT * n / region.size
     part.unfitted += bounds[n] * line.jacobian / region.line_count
     share *= line.jacobian
+    # Weights that are fitted to a power are exact to half of the degree.
+    for k in range(m - 1, 0 if weighted else m, -1):
+        bounds[k] = bounds[k // 2]
     resolved = bounds[2 * n] <= noise
     error = fmax(share * ((0.0 if resolved else P.SAFETY * bounds[2 * n]) + fixed), unseen)
     _widen(finding, spectrum, fixed, fmin(HUGE, share * part.scale))

@@ -4,7 +4,7 @@ import math
 
 from pamirjit.engine.adaptive.parameters import TINY
 from pamirjit.engine.adaptive.rules.sampling import open_bracket, place_nodes, scan, scattered
-from pamirjit.engine.adaptive.rules.substitutions import resolution
+from pamirjit.engine.adaptive.rules.substitutions import is_weighted, resolution, weighted_side
 from pamirjit.engine.adaptive.state import Region, Sampler
 from pamirjit.engine.state import EPSILON
 from pamirjit.native.jit import kernel
@@ -56,9 +56,12 @@ def face_power(sampler: Sampler, region: Region, d: int, side: float) -> tuple[f
     With g ~ distance^alpha, the substitution distance = u^power leaves u^(power (1 + alpha) - 1).
     """
     axis = open_bracket(sampler, region.axes[d])
+    if is_weighted(axis) and weighted_side(axis) == side:
+        return 0.0, 0.0
     face = axis.upper if side > 0.0 else axis.lower
     anchored = math.isinf(face) or (axis.power > 0.0 and axis.anchor == face)
     current, grain, step = (abs(axis.power) if anchored else 0.0), TINY, 4
+    axis.alpha = 0.0
     if math.isinf(face):
         axis.power = -1.0
     else:

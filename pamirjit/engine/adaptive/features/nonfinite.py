@@ -6,7 +6,13 @@ from pamirjit.engine import state
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error import evidence
 from pamirjit.engine.adaptive.error.evidence import affords, plain, record
-from pamirjit.engine.adaptive.features.overflow import RAY_EVALUATIONS, dies_away, starts_small
+from pamirjit.engine.adaptive.features.divergence import note_divergence
+from pamirjit.engine.adaptive.features.overflow import (
+    RAY_EVALUATIONS,
+    dies_away,
+    outgrows,
+    starts_small,
+)
 from pamirjit.engine.adaptive.rules.product import node_position
 from pamirjit.engine.adaptive.rules.sampling import coordinate, scattered, value_at
 from pamirjit.engine.adaptive.rules.substitutions import resolution
@@ -55,8 +61,10 @@ def classify(sampler: Sampler, region: Region, c: int, t: Floats) -> int:
             return OVERFLOW
     if not region.collapsed and dies_away(sampler, region, c, x):
         return OVERFLOW
-    value_at(sampler, region, c, x)
+    is_infinite = math.isinf(value_at(sampler, region, c, x))
     report_flaw(sampler, 0)
+    if is_infinite and not region.collapsed and outgrows(sampler, region, c, x):
+        note_divergence(sampler, region, c, sampler.spots[3], evidence.NO_AXIS)
     return EXTENDED
 
 

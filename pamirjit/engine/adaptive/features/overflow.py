@@ -14,7 +14,7 @@ from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
 
-RAY_EVALUATIONS = 2 * (P.RETREATS + P.HALVINGS + P.RAY_SAMPLES) + 1
+RAY_EVALUATIONS = 3 * (P.RETREATS + P.HALVINGS) + 2 * P.RAY_SAMPLES + 2
 
 
 @kernel
@@ -42,6 +42,25 @@ def dies_away(sampler: Sampler, region: Region, c: int, x: Floats) -> bool:
         return unbounded
     last = _last_above(sampler, region, c, x, alive, dead, 0.0)
     return _size_at(sampler, region, c, x, last) < 4.0 * region.epsilon * mass
+
+
+@kernel
+def outgrows(sampler: Sampler, region: Region, c: int, x: Floats) -> bool:
+    """Whether component c itself grows past the largest double, on the way out to x in a tail.
+
+    If so, `sampler.spots[3]` is the end of that ray.
+    """
+    good = 1.0
+    for _ in range(P.RETREATS if _find_home(sampler, region.dim, x) else 0):
+        good *= 0.25
+        if math.isfinite(_size_at(sampler, region, c, x, good)):
+            end = _last_above(sampler, region, c, x, good, 4.0 * good, -1.0)
+            grown = _size_at(sampler, region, c, x, end) > P.OVERGROWN
+            home, point = sampler.spots[2], sampler.spots[3]
+            for d in range(region.dim):
+                point[d] = x[d] if x[d] == home[d] else math.copysign(math.inf, x[d] - home[d])
+            return grown
+    return False
 
 
 @kernel

@@ -18,15 +18,20 @@ from pamirjit.engine.adaptive.features.edges import (
     zoom,
 )
 from pamirjit.engine.adaptive.features.faces import FACE_EVALUATIONS, face_power, is_noisy
+from pamirjit.engine.adaptive.features.ladder import NO_LAW, OSCILLATING, PURE
+from pamirjit.engine.adaptive.features.laws import LAW_EVALUATIONS, face_law
 from pamirjit.engine.adaptive.features.overflow import overflows_at
 from pamirjit.engine.adaptive.refine.cuts import leaves_room, middle
 from pamirjit.engine.adaptive.rules.sampling import coordinate
 from pamirjit.engine.adaptive.rules.substitutions import position, resolution
 from pamirjit.engine.adaptive.state import LOWER, UPPER, Finding, Region, Sampler
+from pamirjit.engine.adaptive.tails.choice import ask_for_windows
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax, fmin
 
-DIAGNOSIS_EVALUATIONS = 2 * (FACE_EVALUATIONS + CUTOFF_EVALUATIONS) + ZOOM_EVALUATIONS
+DIAGNOSIS_EVALUATIONS = (
+    2 * (FACE_EVALUATIONS + CUTOFF_EVALUATIONS + LAW_EVALUATIONS) + ZOOM_EVALUATIONS
+)
 # A tail that such an overflow cuts off may hold this many times more.
 _BEYOND = 1000.0
 
@@ -91,8 +96,8 @@ def _mend_faces(sampler: Sampler, region: Region, d: int) -> bool:
         if suspect and is_noisy(sampler, region, d, side):
             axis.noisy, finding.mended = axis.noisy | face, 1
     if not finding.mended:
-        axis.lower_power, axis.lower_alpha = face_power(sampler, region, d, -1.0)
-        axis.upper_power, axis.upper_alpha = face_power(sampler, region, d, 1.0)
+        axis.lower_power, axis.lower_alpha = _treat_face(sampler, region, d, -1.0)
+        axis.upper_power, axis.upper_alpha = _treat_face(sampler, region, d, 1.0)
     lost = lower_lost * (not axis.lower_power) + upper_lost * (not axis.upper_power)
     record(region, finding.component, plain(region, lost, evidence.UNREACHABLE))
     if not (axis.lower_power or axis.upper_power):
@@ -108,6 +113,21 @@ def _mend_faces(sampler: Sampler, region: Region, d: int) -> bool:
     if not finding.mended:
         axis.lower_power = axis.upper_power = 0.0
     return True
+
+
+@kernel
+def _treat_face(sampler: Sampler, region: Region, d: int, side: float) -> tuple[float, float]:
+    """The power and alpha for the lower (side -1) or upper face; 0 for no change."""
+    axis, finding, law, alpha = region.axes[d], region.findings[d], NO_LAW, 0.0
+    tail = math.isinf(axis.upper if side > 0.0 else axis.lower)
+    if tail or finding.layered:
+        law, alpha = face_law(sampler, region, d, side)
+    if law == PURE:
+        return -1.0 if tail else 1.0, alpha
+    if law == OSCILLATING and ask_for_windows(region, sampler.run.rules, d):
+        finding.mended = 1
+        return 0.0, 0.0
+    return face_power(sampler, region, d, side)
 
 
 @kernel

@@ -5,6 +5,7 @@ import math
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error import evidence
 from pamirjit.engine.adaptive.error.evidence import off_axis_error
+from pamirjit.engine.adaptive.features.divergence import check_stuck
 from pamirjit.engine.adaptive.refine.cuts import middle, trouble_spot
 from pamirjit.engine.adaptive.refine.diagnosis import diagnose, needed_order
 from pamirjit.engine.adaptive.refine.pricing import price
@@ -41,6 +42,10 @@ def plan_box(sampler: Sampler, region: Region, rules: Rules) -> None:
     region.lineage.witnessed = region.witness_kind > 0
     if not _refine(sampler, region, rules, total, limit, loose > P.OFF_AXIS * total):
         region.lineage.state = DONE
+    if region.lineage.state == DONE:
+        check_stuck(sampler, region)
+    if region.lineage.windowed:
+        region.lineage.rule = rules.tails
     if rules.surfaces and region.lineage.rule == PRODUCT and _needs_survey(region):
         region.lineage.rule = rules.surfaces
     price(rules, region.lineage, region.axes)

@@ -6,6 +6,7 @@ from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error.corners import corner_count, probed_deeply
 from pamirjit.engine.adaptive.error.lines import line_count, line_size
 from pamirjit.engine.adaptive.error.series import SERIES_EVALUATIONS
+from pamirjit.engine.adaptive.features.divergence import POLE_EVALUATIONS
 from pamirjit.engine.adaptive.features.nonfinite import CLASSIFY_EVALUATIONS
 from pamirjit.engine.adaptive.features.peaks import CLIMB_EVALUATIONS
 from pamirjit.engine.adaptive.refine.diagnosis import DIAGNOSIS_EVALUATIONS
@@ -43,7 +44,9 @@ def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
         points = P.LINE_POINTS[line_size(dim, size, axes[d].next_order)] + P.PROBES
         lineage.cost += line_count(dim, size, lineage.oblique) * points
     lineage.cost += P.LONGEST + 1 if lineage.witnessed else 0
-    lineage.extra = dim * _SEARCHES + 2 * rules.components * CLASSIFY_EVALUATIONS
+    lineage.extra = dim * _SEARCHES + 2 * rules.components * (
+        CLASSIFY_EVALUATIONS + POLE_EVALUATIONS
+    )
     # A special rule draws on the budget for searches, and the product rule may still follow it.
     if lineage.rule >= rules.special:
         lineage.extra += table_of(rules, lineage.rule).count

@@ -3,6 +3,7 @@
 import math
 
 from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.error.evidence import forget_neighbours
 from pamirjit.engine.adaptive.refine.pricing import price
 from pamirjit.engine.adaptive.rules.substitutions import narrow, position
 from pamirjit.engine.adaptive.state import (
@@ -27,6 +28,7 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.rules.first, 0.0, 0.0, 0.0
     lineage.alerted = lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
     lineage.watched = lineage.refusals = lineage.setbacks = lineage.allowance = 0
+    lineage.windowed = lineage.retreats = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
     if run.rules.vertices:
         move(run.pool.shape[region], limits, run.pool.shape_words)
@@ -61,7 +63,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.coherent = parent.coherent if parent.oblique else 0.0
     child.hunt, child.alerted = parent.hunt, parent.alerted
     child.watched, child.refusals, child.setbacks = parent.watched, parent.refusals, parent.setbacks
-    child.allowance = 0
+    child.allowance, child.windowed, child.retreats = 0, 0, parent.retreats
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
     if run.rules.vertices and parent.level:
         subdivide(run, shape, child.first, run.batch.shape[i])
@@ -72,7 +74,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
         axes, k = axes_of(run.batch, i), child.first
         for d in range(run.dim):
             if parent.children > 1:
-                _forget_neighbours(axes[d])
+                forget_neighbours(axes[d])
             k = _follow_plan(child, axes[d], k)
     # A bulge of width w holds w^(dim + 1); the rest of the power makes up for adding in quadrature.
     fall = 2.0 ** ((parent.depth - child.depth) * (1.5 + 1.0 / run.dim))
@@ -84,12 +86,6 @@ def make_child(run: AdaptiveRun, i: int) -> None:
             else 0.0
         )
         sums.lost = before.lost / parent.children if parent.level else 0.0
-
-
-@kernel
-def _forget_neighbours(axis: Axis) -> None:
-    axis.lower_heard = math.inf if axis.lower_heard == math.inf else 0.0
-    axis.upper_heard = math.inf if axis.upper_heard == math.inf else 0.0
 
 
 @kernel

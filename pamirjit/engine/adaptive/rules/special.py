@@ -10,6 +10,8 @@ from typing import NamedTuple
 from pamirjit.engine.adaptive.surfaces.buffers import new_work
 from pamirjit.engine.adaptive.surfaces.costs import survey_budget
 from pamirjit.engine.adaptive.surfaces.rule import apply_surfaces
+from pamirjit.engine.adaptive.tails.buffers import new_tail, tail_budget
+from pamirjit.engine.adaptive.tails.rule import apply_windows
 from pamirjit.engine.state import Worker
 from pamirjit.engine.workspace import Dimensions
 from pamirjit.native.jit import Step
@@ -27,5 +29,6 @@ class SpecialRule(NamedTuple):
 
 
 SURFACES = SpecialRule(apply_surfaces, new_work, survey_budget)
+TAILS = SpecialRule(apply_windows, new_tail, tail_budget)
 # Checkpoints know a rule by its place, so new ones go last.
-SPECIAL_RULES: tuple[SpecialRule, ...] = (SURFACES,)
+SPECIAL_RULES: tuple[SpecialRule, ...] = (SURFACES, TAILS)

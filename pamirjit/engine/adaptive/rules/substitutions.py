@@ -41,6 +41,17 @@ def anchor_grain(frame: Frame, d: int, axis: Axis) -> float:
 
 
 @kernel
+def is_weighted(axis: Axis) -> bool:
+    return axis.alpha != 0.0 and abs(axis.power) == 1.0
+
+
+@kernel
+def weighted_side(axis: Axis) -> float:
+    """Whether a weighted axis is singular at its lower (-1) or its upper face."""
+    return -1.0 if (axis.anchor <= axis.lower) == (axis.power > 0.0) else 1.0
+
+
+@kernel
 def place(frame: Frame, d: int, axis: Axis, nodes: Floats2, count: int, out: Floats3) -> None:
     """Find the coordinates of `count` nodes, strictly inside the axis, and the Jacobian there."""
     if frame.limbs == 2:
@@ -60,6 +71,8 @@ def place(frame: Frame, d: int, axis: Axis, nodes: Floats2, count: int, out: Flo
         store(jacobian + j, width * (one - skew * (above - below)))
     if axis.power:
         _substitute(axis, anchor_grain(frame, d, axis), t, out, count)
+    for j in range(count if is_weighted(axis) else 0):
+        jacobian[j] *= (0.5 - 0.5 * weighted_side(axis) * t[j]) ** -axis.alpha / (1.0 + axis.alpha)
     if frame.collapsed:
         factor = splat(frame.volumes[0] if d == 0 else 1.0)
         for j in range(0, count, WIDTH):
@@ -134,6 +147,8 @@ def narrow(axis: Axis, lower: float, upper: float) -> None:
     axis.lower, axis.upper = lower, upper
     near = fmin(abs(lower - axis.anchor), abs(upper - axis.anchor))
     far = fmax(abs(lower - axis.anchor), abs(upper - axis.anchor))
+    if is_weighted(axis) and (near > 0.0 if axis.power > 0.0 else far < math.inf):
+        axis.alpha, axis.power = 0.0, fmin(axis.power, 0.0)
     if near > (P.POWER_NEEDLESS if axis.power > 0.0 else P.TAIL_NEEDLESS) * far:
         axis.power = 0.0
 

@@ -120,7 +120,7 @@ def _accuracy(run: AdaptiveRun) -> float:
 @kernel
 def _prepare(site: Site) -> bool:
     """Find all that the nested integrals need to know, and say if they can be done."""
-    if not choose_directions(site):
+    if site.region.gain > 1.0 or not choose_directions(site):
         return False
     measure_gradings(site)
     prepare_levels(site.work)
