@@ -15,6 +15,8 @@ _ROUGH = (
 )
 _UNFINISHED = "The checks on the error are unfinished, so it is given as infinite."
 _ROWS_NAMED = 5
+# A place is given as zero below the first, and as infinite from about the second.
+_NEAR, _FAR = 1e-20, 1e100
 
 
 def describe(job: Job, estimate: Any, error: Any) -> str:
@@ -36,7 +38,11 @@ def describe(job: Job, estimate: Any, error: Any) -> str:
 
 def _diverges(job: Job, axis: int, point: np.ndarray) -> str:
     with np.errstate(all="ignore"):
-        x = [float(f"{v:.12g}") for v in to_domain(job.domain, point, job.problem.args)]
+        given = np.asarray(to_domain(job.domain, point.clip(-_FAR, _FAR), job.problem.args))
+        given = np.where(
+            abs(given) < _NEAR, 0.0, given * np.where(abs(given) < _FAR / 2, 1, np.inf)
+        )
+    x = [float(f"{v:.12g}") for v in given]
     across = axis >= 0 and (isinstance(job.domain, Box) or len(x) == 1)
     where = f"x[{axis}] = {x[axis]}" if across else f"x = {x}"
     if np.isfinite(point).all():

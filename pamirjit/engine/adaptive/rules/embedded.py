@@ -203,7 +203,7 @@ def _read_chord(
         error = P.SAFETY * beyond
         rough += last_bound(spectrum) > spectrum.noise and is_rough(spectrum.bounds, m)
     fill(spectrum.grains + m, 0.0, P.PROBES)
-    layer = layer_error(spectrum, noisy) if count > m else 0.0
+    layer = layer_error(spectrum, noisy, False) if count > m else 0.0
     return error + layer * region.dim, rough + (layer > 0.0)
 
 

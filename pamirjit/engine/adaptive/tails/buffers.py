@@ -29,6 +29,8 @@ class Stretch(Struct):
     whole: float
     windowed: float
     mass: float
+    null: float  # the sum of the panels' null rules
+    noise: float
     last_whole: float  # on the grid before
     last_windowed: float
     miss: float  # by how much the two grids differ
@@ -47,6 +49,7 @@ class Limit(Struct):
     error: float
     floor: float
     has_mean: int  # whether a part that does not oscillate had to be extrapolated
+    usual_mean: float  # the local mean near the start, as a share of that of |f|
     growths: int  # stretches in a row that have added no less than the last
 
 
@@ -54,7 +57,10 @@ class Limit(Struct):
 class Tail(Struct):
     axis: int
     side: float  # -1 for a tail towards minus infinity
-    onset: float  # the distance from the anchor at which a stretch first held many periods
+    centre: float  # see `centre_of`
+    origin: float  # from which the stretches are measured
+    thorough: int  # whether this line is searched for a mean that sets in far out
+    onset: float  # the distance from the centre at which a stretch first held many periods
     culprit: int  # the component that diverges
     x: Floats  # a point of the line
     stretches: Floats2  # [component]: rows of `Stretch`

@@ -21,7 +21,7 @@ from pamirjit.engine.adaptive.tails.buffers import (
     Tail,
     limit_of,
 )
-from pamirjit.engine.adaptive.tails.choice import MOST_RETREATS
+from pamirjit.engine.adaptive.tails.choice import MOST_RETREATS, retreat
 from pamirjit.engine.adaptive.tails.windows import integrate_line
 from pamirjit.engine.state import DONE, OPEN
 from pamirjit.native.jit import kernel, step
@@ -34,6 +34,8 @@ _COORDINATE, _JACOBIAN, _WEIGHT = range(3)
 _AIM = 0.02
 # An order that falls short is raised by this factor.
 _RISE = 1.5
+# One line in so many is searched far out, which takes longer than its windows do.
+_THOROUGH_PERIOD = 7
 
 
 @step
@@ -100,6 +102,7 @@ def _integrate_lines(sampler: Sampler, region: Region, tail: Tail) -> int:
             # The goal is crude while the tail is unknown, since the estimate then is.
             aim = fmin(aim, _AIM * (run.atol + run.rtol * region.parts[c].parent_mass))
             limit_of(tail, c).aim = aim / (jacobian * region.gain)
+        tail.thorough = line % _THOROUGH_PERIOD == 0
         outcome = integrate_line(sampler, region, tail) if probes < 2 else SETTLED
         if outcome != SETTLED:
             return outcome
@@ -177,7 +180,7 @@ def _plan(region: Region, rules: Rules, d: int) -> None:
             axis.next_order = min(math.ceil(_RISE * axis.order), HIGHEST_ORDERS[region.dim])
             changed = True
         else:
-            axis.cut = middle(region, e, False)
+            axis.cut = retreat(region, d) if e == d else middle(region, e, False)
             changed |= not math.isnan(axis.cut)
             lineage.retreats += e == d and error > 0.0
     if not changed:

@@ -19,7 +19,12 @@ from pamirjit.engine.adaptive.tails.buffers import (
     limit_of,
     stretch_of,
 )
-from pamirjit.engine.adaptive.tails.envelope import ENVELOPE_EVALUATIONS, check_envelope
+from pamirjit.engine.adaptive.tails.choice import centre_of
+from pamirjit.engine.adaptive.tails.envelope import (
+    ENVELOPE_EVALUATIONS,
+    check_envelope,
+    shortest_radian,
+)
 from pamirjit.engine.adaptive.tails.extrapolation import extrapolate
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import EPSILON
@@ -32,44 +37,76 @@ _STEEPNESS = 12.0
 _LEAST_PANELS, _MANY_PANELS = 2, 8
 # Each grid has this many times the panels of the last.
 _FINER = 1.4
-# Grids that differ by more than this share of the mass may agree by chance. Below the second, a
-# difference that so many finer grids do not remove comes from kinks or noise, and is accepted.
-_RESOLVED, _ROUGHLY, _MOST_REFINEMENTS = 1e-6, 1e-4, 4
+# Grids that differ by more than this share of the mass may agree by chance. A difference that so
+# many finer grids do not remove comes from kinks or noise, and is accepted.
+_RESOLVED, _MOST_REFINEMENTS = 1e-6, 4
+# Roundings in a sum.
+_SUMMING = 8.0
 # A stretch may use this share of the line's aim, and one with less mass than that need not resolve.
 _STRETCH_SHARE = 1 / 64
-# So many stretches in a row that add at least this share of the last one's are a divergence.
-_GROWTHS, _UNDIMINISHED = 4, 0.999
+# Panels whose null rules show more than this share of the mass do not resolve the oscillation.
+_ALIASED = 0.004
+# So many stretches in a row that add at least this share of the last one's are a divergence, once
+# they have this many panels. Until then they may be the start of a slow beat.
+_GROWTHS, _UNDIMINISHED, _PATIENT_PANELS = 4, 0.999, 4096
+# A fast oscillation is first tried with so many stretches, from one of so many radians, if that is
+# this many times shorter than usual.
+_SHORT_STRETCHES, _SHORT_RADIANS, _SHORTER = 3, 512.0, 32.0
 
 
 @kernel
 def integrate_line(sampler: Sampler, region: Region, tail: Tail) -> int:
     """Fill in each component's `Limit` for the line through `tail.x`, and say how that went."""
-    axis, panels = region.axes[tail.axis], _LEAST_PANELS
-    length = abs((axis.lower if tail.side > 0.0 else axis.upper) - axis.anchor)
-    tail.onset, settled = 0.0, False
+    (tail.centre, start), settled = centre_of(region.axes[tail.axis]), False
+    length = tail.onset = abs(start - tail.centre)
+    short = _SHORT_RADIANS * shortest_radian(sampler, region, tail)
+    if 0.0 < _SHORTER * short < length:
+        tail.origin = start - tail.side * short
+        _widen(sampler, region, tail, short, _SHORT_STRETCHES)
+        settled = _worst_error(region, tail) == 0.0
+    if not settled:
+        tail.origin, tail.onset = tail.centre, 0.0
+        if _widen(sampler, region, tail, length, MOST_STRETCHES):
+            return DIVERGES
+    if sampler.run.fault:
+        return SETTLED
+    if not _worst_error(region, tail) < math.inf:
+        return UNSETTLED
+    return check_envelope(sampler, region, tail)
+
+
+@kernel
+def _worst_error(region: Region, tail: Tail) -> float:
+    worst = 0.0
+    for c in range(region.components):
+        worst = worst if limit_of(tail, c).error <= worst else limit_of(tail, c).error
+    return worst
+
+
+@kernel
+def _widen(sampler: Sampler, region: Region, tail: Tail, length: float, most: int) -> bool:
+    """Add stretches, from one of this length, until all components settle. True if one diverges."""
+    panels = _LEAST_PANELS
     for c in range(region.components):
         limit = limit_of(tail, c)
         limit.head = limit.noise = limit.miss = limit.value = limit.floor = 0.0
         limit.error, limit.growths = math.inf, 0
-    for k in range(MOST_STRETCHES):
+    for k in range(most):
         panels = _resolve(sampler, region, tail, length, panels)
         if not panels:
             break
         tail.onset = length if not tail.onset and panels >= _MANY_PANELS else tail.onset
         settled = True
         for c in range(region.components):
-            settled &= _extend(tail, c, k, panels)
-            if limit_of(tail, c).growths >= _GROWTHS:
+            settled &= _extend(tail, c, k, panels) and (k > 1 or not limit_of(tail, c).error)
+            if limit_of(tail, c).growths >= _GROWTHS and panels >= _PATIENT_PANELS:
                 tail.culprit = c
-                return DIVERGES
+                return most == MOST_STRETCHES
         if settled:
             break
         length, panels = 2.0 * length, panels if panels == _LEAST_PANELS else 2 * panels
-    for c in range(region.components):
-        if not limit_of(tail, c).error < math.inf:
-            return UNSETTLED
     tail.onset = tail.onset if tail.onset else length
-    return check_envelope(sampler, region, tail) if not sampler.run.fault else SETTLED
+    return False
 
 
 @kernel
@@ -78,9 +115,8 @@ def _extend(tail: Tail, c: int, k: int, panels: int) -> bool:
     stretch, limit, partials = stretch_of(tail, c), limit_of(tail, c), tail.partials[c]
     partials[k], limit.head = limit.head + stretch.windowed, limit.head + stretch.whole
     limit.mass = limit.mass if k else stretch.mass
-    noise = _rounding(stretch.mass, panels)
-    limit.noise = math.hypot(limit.noise, noise + EPSILON * abs(limit.head))
-    limit.miss += stretch.miss if stretch.miss > noise else 0.0
+    limit.noise = math.hypot(limit.noise, stretch.noise + EPSILON * abs(limit.head))
+    limit.miss += stretch.miss if stretch.miss > stretch.noise else 0.0
     if k >= 2 and panels >= _MANY_PANELS:
         step, before = partials[k] - partials[k - 1], partials[k - 1] - partials[k - 2]
         grows = step / before >= _UNDIMINISHED and abs(step) > 1e3 * (limit.noise + limit.miss)
@@ -90,12 +126,6 @@ def _extend(tail: Tail, c: int, k: int, panels: int) -> bool:
     share = limit.miss / (limit.noise + limit.miss) if limit.miss else 0.0
     limit.error, limit.floor = error + share * floor, (1.0 - share) * floor
     return error <= limit.aim
-
-
-@kernel
-def _rounding(mass: float, panels: int) -> float:
-    """Each phase is off by about as many roundings as there are samples, with random signs."""
-    return EPSILON * mass * (8.0 + 2.0 * math.sqrt(panels * MAX_ORDER))
 
 
 @kernel
@@ -110,12 +140,13 @@ def _resolve(sampler: Sampler, region: Region, tail: Tail, length: float, panels
             return 0
         for c in range(region.components):
             stretch, aim = stretch_of(tail, c), _STRETCH_SHARE * limit_of(tail, c).aim
-            wanted = fmax(fmin(aim, _RESOLVED * stretch.mass), _rounding(stretch.mass, finer))
-            if stretch.miss > wanted and stretch.mass <= aim:
+            wanted = fmax(fmin(aim, _RESOLVED * stretch.mass), stretch.noise)
+            resolved = stretch.null <= _ALIASED * stretch.mass
+            if not (resolved and stretch.miss <= wanted) and stretch.mass <= aim:
                 stretch.miss = stretch.mass
             else:
-                agree &= stretch.miss <= wanted
-                near &= stretch.miss <= _ROUGHLY * stretch.mass
+                agree &= resolved and stretch.miss <= wanted
+                near &= resolved
         refinements += near
         if agree or refinements > _MOST_REFINEMENTS:
             return panels
@@ -124,13 +155,13 @@ def _resolve(sampler: Sampler, region: Region, tail: Tail, length: float, panels
 
 @kernel
 def _sum_stretch(sampler: Sampler, region: Region, tail: Tail, length: float, panels: int) -> bool:
-    """Integrate from `length` to twice that from the anchor. False if that cannot be done."""
+    """Integrate from `length` to twice that from the origin. False if that cannot be done."""
     if region.budget < panels * MAX_ORDER + ENVELOPE_EVALUATIONS:
         return False
     for c in range(region.components):
         stretch = stretch_of(tail, c)
         stretch.last_whole, stretch.last_windowed = stretch.whole, stretch.windowed
-        stretch.whole = stretch.windowed = stretch.mass = 0.0
+        stretch.whole = stretch.windowed = stretch.mass = stretch.null = 0.0
     for first in range(0, panels, SEGMENT // MAX_ORDER):
         count = _place(sampler, region, tail, length, first, panels)
         start = queue_line(sampler, region, tail.x, tail.axis, sampler.placement[X], count)
@@ -139,16 +170,23 @@ def _sum_stretch(sampler: Sampler, region: Region, tail: Tail, length: float, pa
         for c in range(region.components):
             stretch, f = stretch_of(tail, c), sampler.values[c][0] + start
             whole = windowed = mass = 0.0
-            for j in range(count):
-                term = f[j] * tail.weights[0][j]
-                whole, mass = whole + term, mass + abs(term)
-                windowed += term * tail.weights[1][j]
+            for panel in range(0, count, MAX_ORDER):
+                null = 0.0
+                for j in range(MAX_ORDER):
+                    term = f[panel + j] * tail.weights[0][panel + j]
+                    whole, mass = whole + term, mass + abs(term)
+                    windowed += term * tail.weights[1][panel + j]
+                    null += term * region.nodes.nulls[MAX_ORDER][0][j]
+                stretch.null += abs(null)
             stretch.whole, stretch.windowed = stretch.whole + whole, stretch.windowed + windowed
             stretch.mass += mass
             if sampler.run.fault or not math.isfinite(mass):
                 return False
+    # There is about a radian to a sample. Rounding x moves each phase, with random signs.
+    phase = math.sqrt(panels * MAX_ORDER) * (2.0 + abs(tail.origin) / length)
     for c in range(region.components):
         stretch = stretch_of(tail, c)
+        stretch.noise = EPSILON * stretch.mass * (_SUMMING + phase)
         stretch.miss = abs(stretch.whole - stretch.last_whole)
         stretch.miss = fmax(stretch.miss, abs(stretch.windowed - stretch.last_windowed))
     return True
@@ -160,11 +198,11 @@ def _place(
 ) -> int:
     """The nodes, weights and window of as many panels as fit, from `first` on. Counts the nodes."""
     nodes, weights = region.nodes.gauss[MAX_ORDER][0][0], region.nodes.gauss[MAX_ORDER][1][0]
-    x, anchor, count = sampler.placement[X][0], region.axes[tail.axis].anchor, 0
+    x, count = sampler.placement[X][0], 0
     for panel in range(first, min(first + SEGMENT // MAX_ORDER, panels)):
         for j in range(MAX_ORDER):
             t = (panel + (0.5 + 0.5 * nodes[j])) / panels
-            x[count] = (anchor + tail.side * length) + tail.side * length * t
+            x[count] = (tail.origin + tail.side * length) + tail.side * length * t
             tail.weights[0][count] = weights[j] * length / panels
             tail.weights[1][count] = 0.5 * math.erfc(_STEEPNESS * (t - 0.5))
             count += 1
