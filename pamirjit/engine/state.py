@@ -52,7 +52,8 @@ UNRESOLVED = 4  # regions that doubles could not divide
 RETIRED = 5  # the share of the tolerance, in RETIRED_UNITs, in regions dropped for want of memory
 FLAWED = 6  # regions on which the integrand is not finite
 OPEN = 7  # regions that can still be split
-TALLIES = 8
+IMPROPER = 8  # faces met whose limit no other method, and no other coordinates, could take
+TALLIES = 9
 
 # Words of `run.shared`, each on a cache line of its own: the next region of the batch to take; the
 # gate of `sharing`; how many helpers are awake; and whether they are to leave.

@@ -38,6 +38,8 @@ _EARLY = 1 / 256
 _SEARCH_SHARE, _LEAST_SEARCH = 1e-4, 3e4
 # A fit may hope to save so many times an adaptive run's work: before that has a digit, and after.
 _EFFORTS = (64, 8)
+# Up to this dimension, a strong power or an oscillating tail keeps a run in its own coordinates.
+_IMPROPER_UP_TO = 4
 # The work that the lattice does with a hasty fit before it reconsiders.
 _HASTY_WORK = 1e7
 
@@ -52,6 +54,8 @@ def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
         left = _reach(job, lattice_max_eval(problem, plan.fit)) - job.nfev
     contest = Contest(plan, problem.domain, stage, seen, run.wanted, left, whole, cost)
     chosen, afresh = stage, False
+    if stage == GIVEN and run.agreed[state.IMPROPER] and problem.domain.dim <= _IMPROPER_UP_TO:
+        contest = contest._replace(plan=(plan := plan._replace(settled=True)))
     if not (plan.settled or _is_on_course(contest)):
         try:
             if stage == LATTICE:

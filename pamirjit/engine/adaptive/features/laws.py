@@ -22,7 +22,9 @@ from pamirjit.engine.adaptive.parameters import TINY
 from pamirjit.engine.adaptive.rules.sampling import coordinate, scattered
 from pamirjit.engine.adaptive.rules.substitutions import is_weighted, weighted_side
 from pamirjit.engine.adaptive.state import PRODUCT, Ladder, Region, Sampler
+from pamirjit.engine.state import IMPROPER
 from pamirjit.native.jit import kernel
+from pamirjit.native.machine import fetch_add
 
 LAW_EVALUATIONS = FIRST_RUNGS + 2 * RUNGS
 # Substitutions serve for exponents above these: at zero; in a tail, where the integrand's own
@@ -45,11 +47,14 @@ def face_law(sampler: Sampler, region: Region, d: int, side: float) -> tuple[int
     climb(sampler, region, finding.line.x, d, side, FIRST_RUNGS)
     steps = read_exponents(sampler, c)
     if ladder.tail and oscillates(ladder, steps):
+        fetch_add(sampler.run.tally + IMPROPER, sampler.run.rules.tails > 0)
         return OSCILLATING, 0.0
     if not steps or not ladder.exponents[steps - 1] < _strong(ladder) + _FIRST_SLACK:
         return NO_LAW, 0.0
     climb(sampler, region, finding.line.x, d, side, RUNGS)
     law, alpha, doubt = read_law(sampler, c)
+    # Beyond the range of doubles there is more than other coordinates could show.
+    fetch_add(sampler.run.tally + IMPROPER, law == PURE and alpha < _STRONG_AT_ZERO)
     has_one = is_weighted(axis) and weighted_side(axis) == side and axis.alpha < alpha + _WEAKER
     may_weigh = region.limbs == 1 and sampler.run.rules.box == PRODUCT and not has_one
     if not (law == DIVERGENT or (law == PURE and may_weigh and alpha < _strong(ladder))):
