@@ -53,9 +53,9 @@ WINDOW = 8
 LINE_SHARE = 6
 # The most lines for an axis; fewer from 7 dimensions, where each crosses the others' features.
 MOST_LINES, FEWER_LINES, FEWER_LINES_FROM = 8, 3, 7
-# At a jump or a kink the Gauss error is at most 2.5 times the coefficient of degree 2n. The
-# rest allows for a jump on a steep slope, which samples see smaller than it is.
-SAFETY = 4.0
+# At a jump the Gauss error is at most 2.6 times the coefficient of degree 2n. At a kink aliasing
+# may cancel a line's last coefficients, and the ratio reaches 5.8.
+SAFETY = 6.0
 # How many times its last coefficients a sample may miss a line's polynomial by.
 SLACK = 16.0
 # A spectrum that falls less than this over its upper half is flat. If it is also within so many
@@ -63,6 +63,11 @@ SLACK = 16.0
 FLAT_FALL, PLATEAU_ROUNDINGS, PLATEAU_NOISE = 4.0, 4096.0, 8.0
 # A line speaks for a component if its score is at least this share of that component's worst.
 REPRESENTATIVE = 0.03
+# Lines are unlike if their scores add up to this many times what lines of one shape would have; or
+# the second, if they may differ by their phase alone. The excess counts so many times (measured).
+UNLIKE, UNLIKE_SIGNED, UNLIKE_SAFETY = 1.25, 4.0, 32.0
+# A component whose integral is this share of its mass has one sign.
+ONE_SIGN = 0.999
 # The worst line stands for at most this many times the region, and one beside an oblique edge
 # for this many lines of nodes.
 MOST_LINE_WEIGHT = 4.0

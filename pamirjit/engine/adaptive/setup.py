@@ -192,7 +192,7 @@ class AdaptiveSpace(Workspace):
         worker.lines = np.empty((slots, (lines + 1) * words(Line)))
         worker.line_points = np.empty((slots, lines + 1, 3 * dim))
         worker.parts = np.empty((slots, components * words(Component)))
-        worker.notes = np.empty((slots, components, KINDS + 2 * dim))
+        worker.notes = np.empty((slots, components, KINDS + 3 * dim))
         worker.findings = np.empty((slots, dim * words(Finding)))
         worker.outliers, worker.envelopes = np.empty((slots, dim)), aligned((dim, LONGEST))
         worker.spots, worker.nodes = np.empty((4, dim)), limbed(1, limbs, SEGMENT)[0]

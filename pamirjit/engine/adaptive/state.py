@@ -230,7 +230,7 @@ class Component(Struct):
     """One real component of the integrand, on the region under examination."""
 
     values: Ref[Floats2]  # [limb, place]
-    tails: Ref[Floats]  # for each axis, the sum of the null rules over all lines, and their score
+    tails: Ref[Floats]  # for each axis, the three results of `sweep_tails`
     errors: Ref[Floats]  # [kind of evidence]
     scale: float  # 1 / the region's target
     tolerance: float  # that of the whole integral, as far as it is known

@@ -129,7 +129,7 @@ def _worst_line(region: Region, d: int, stride: int) -> int:
     worst, node, n = 0.0, -1, region.axes[d].order
     for c in range(region.components):
         part = region.parts[c]
-        values, out = part.values[0] + region.start, part.tails + 2 * d
+        values, out = part.values[0] + region.start, part.tails + 3 * d
         found = sweep_tails(values, region.size, stride, n, region.nodes.nulls[n], out)
         if node < 0 or out[1] * part.scale > worst:
             worst, node = out[1] * part.scale, found

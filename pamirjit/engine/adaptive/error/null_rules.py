@@ -36,7 +36,7 @@ def sweep_tails(values: Floats, size: int, step: int, n: int, nulls: Floats2, ou
 
     A line's tail is the size of its two highest Legendre coefficients. Its score, tail^2 / mass,
     is what they would fall to by twice the degree, and so ranks the lines by their errors. `out`
-    gets the sum of the tails and the highest score.
+    gets the sum of the tails, the highest score and the sum of the scores.
     """
     layers = size // (step * n)
     # Lanes run along the faster axes if there are enough of those nodes, else the slower ones.
@@ -44,7 +44,7 @@ def sweep_tails(values: Floats, size: int, step: int, n: int, nulls: Floats2, ou
     lanes, lane_step = (layers, step * n) if across else (step, 1)
     rounds, round_step = (step, 1) if across else (layers, step * n)
     highs, seconds = nulls[0], nulls[1]
-    total = best = where = splat(0.0)
+    total = scores = best = where = splat(0.0)
     for r in range(rounds):
         for first in range(0, lanes, WIDTH):
             start = r * round_step + first * lane_step
@@ -60,8 +60,8 @@ def sweep_tails(values: Floats, size: int, step: int, n: int, nulls: Floats2, ou
                 second = muladd(splat(seconds[j]), value, second)
             tail = leading(magnitude(highest) + magnitude(second), lanes - first, 0.0)
             score = tail * (tail / mass)
-            total += tail
+            total, scores = total + tail, scores + where_less(splat(0.0), tail, score, tail)
             line = muladd(lane_numbers(), splat(lane_step), splat(start))
             best, where = larger(best, score), where_less(best, score, line, where)
-    out[0], out[1] = lane_sum(total), lane_max(best)
+    out[0], out[1], out[2] = lane_sum(total), lane_max(best), lane_sum(scores)
     return int(lane_max(where_less(best, splat(out[1]), splat(0.0), where)))

@@ -42,9 +42,36 @@ def check_axes(sampler: Sampler, region: Region) -> None:
             others = 0.0
             for k in range(1, region.line_count):
                 others += _read_line(sampler, region, lines[k], c, stride)[0]
+            if lines[0].node >= 0 and not region.lineage.oblique:
+                worst = fmax(worst, _unlike_lines(region, d, c))
             record(region, c, Evidence(fmax(worst, others), d, lines.x, evidence.TRUNCATION))
             record(region, c, plain(region, floor, evidence.ROUNDING))
         stride *= region.axes[d].order
+
+
+@kernel
+def _unlike_lines(region: Region, d: int, c: int) -> float:
+    """The error by the null rules alone, where the lines differ too much for one to speak for all.
+
+    By Cauchy and Schwarz the scores add up to at least (sum of the tails)^2 / mass, and to just
+    that if all lines have one shape.
+    """
+    part, finding, n = region.parts[c], region.findings[d], region.axes[d].order
+    tails, scores = part.tails[3 * d], part.tails[3 * d + 2]
+    mass = region.sums[c].mass
+    unlike = P.UNLIKE if abs(region.sums[c].value) > P.ONE_SIGN * mass else P.UNLIKE_SIGNED
+    excess = scores - unlike * tails * (tails / mass)
+    if not excess > EPSILON * mass:
+        return 0.0
+    error, fall = P.UNLIKE_SAFETY * excess, (scores / tails) ** (1.0 / n)
+    bound = fmin(HUGE, error * part.scale)
+    for k in range(2 * n, P.LINE_POINTS[finding.size]):
+        finding.envelope[k], bound = fmax(finding.envelope[k], bound), bound * fall
+    bound = error * part.scale
+    for k in range(2 * n - 1, -1, -1):
+        bound = fmin(HUGE, bound / fall)
+        finding.envelope[k] = fmax(finding.envelope[k], bound)
+    return error
 
 
 @kernel
@@ -67,7 +94,7 @@ def _read_line(
     fixed, unseen = layer_error(spectrum, region.axes[d].noisy, weighted), 0.0
     share = 1.0 / max(region.line_count - 1, 1)
     if line.node >= 0:
-        values, tails = part.values[0] + (region.start + line.node), part.tails + 2 * d
+        values, tails = part.values[0] + (region.start + line.node), part.tails + 3 * d
         tail, score = line_tail(values, stride, n, region.nodes.nulls[n])
         part.unfitted_share += bounds[n] / spectrum.largest if spectrum.largest else 0.0
         # The lines' errors are taken to be in proportion to their tails.
