@@ -1,0 +1,28 @@
+"""Families on which one line, or its last coefficients, would understate the error."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pamirjit as pj
+
+
+def conditional_exponential(x, a, p, k):
+    rate = k * (1 + x[0] ** 2) ** p
+    return a * math.exp(-a * x[0]) * rate * math.exp(-rate * x[1])
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-8, 1e-10])
+def test_lines_of_unlike_shapes_give_no_false_success(rtol):
+    rows = np.random.default_rng(1).uniform([0.4, 0.2, 0.4], [2.5, 1.0, 2.5], (500, 3))
+    quadrant = pj.Box([0, 0], [math.inf, math.inf])
+    result = pj.integrate_many(conditional_exponential, quadrant, rows, rtol=rtol)
+    assert result.success.all() and abs(result.estimate - 1).max() <= rtol
+
+
+def test_a_weak_kink_is_covered_wherever_it_lies():
+    c = np.linspace(0.01, 0.99, 5001)
+    result = pj.integrate_many(lambda x, c: 1 + 1e-3 * abs(x[0] - c), pj.Box(0, 1), c, rtol=1e-6)
+    exact = 1 + 5e-4 * (c**2 + (1 - c) ** 2)
+    assert np.all(abs(result.estimate - exact) <= result.error + 4e-16)
