@@ -74,7 +74,7 @@ def logarithms(estimate: Any, error: Any, log_scale: Any) -> dict[str, Any]:
         log_estimate = np.log(np.maximum(estimate, 0.0)) + log_scale
         fields = {
             "log_estimate": log_estimate,
-            "log_error": -np.log1p(-relative),
+            "log_error": np.fmax(-np.log1p(-relative), abs(np.spacing(log_estimate)) / 2),
             "estimate": np.exp(log_estimate),
             "error": np.exp(np.log(error) + log_scale),
         }

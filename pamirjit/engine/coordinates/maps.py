@@ -33,20 +33,22 @@ _NO_SPLINES = np.zeros((0, KNOTS + 2))
 class Axes:
     """A box, and the `kinds` of map from a line onto each of its sides.
 
-    With `corners` [cell, vertex, coordinate] and their `volumes`, it is the unit cube, and stands
-    for those simplices.
+    With `corners` [cell, vertex, coordinate] and their `log_volumes`, it is the unit cube, and
+    stands for those simplices. With `ties` [axis, axis], an axis whose row is not zero has that
+    combination of the free axes added to it.
     """
 
-    _fields = "bounds", "corners", "volumes", "kinds"
+    _fields = "bounds", "corners", "log_volumes", "kinds", "ties"
 
     def __init__(
         self,
         bounds: np.ndarray,
         corners: np.ndarray | None = None,
-        volumes: np.ndarray | None = None,
+        log_volumes: np.ndarray | None = None,
         kinds: np.ndarray | None = None,
+        ties: np.ndarray | None = None,
     ) -> None:
-        self.bounds, self.corners, self.volumes = bounds, corners, volumes
+        self.bounds, self.corners, self.log_volumes, self.ties = bounds, corners, log_volumes, ties
         self.dim = bounds.shape[1]
         self.space = self.dim if corners is None else corners.shape[2]
         below, above = np.isfinite(bounds)
@@ -54,13 +56,21 @@ class Axes:
         self.kinds = ABOVE * below + BELOW * above if kinds is None else kinds
         self.limits = np.concatenate([bounds, np.nextafter(bounds, bounds[::-1])])
 
-    def with_kinds(self, kinds: np.ndarray) -> "Axes":
-        return Axes(self.bounds, self.corners, self.volumes, kinds)
+    def with_kinds(self, kinds: np.ndarray, ties: np.ndarray | None = None) -> "Axes":
+        return Axes(self.bounds, self.corners, self.log_volumes, kinds, ties)
+
+    @cached_property
+    def tied(self) -> np.ndarray:
+        return np.zeros(self.dim, bool) if self.ties is None else np.any(self.ties, axis=1)
 
     def describe(self, transport: Transport) -> None:
         transport.dim, transport.space = self.dim, self.space
         transport.kinds, transport.limits = self.kinds, self.limits
         transport.log_volume, transport.logistic = self._log_volume, BETWEEN in self.kinds
+        transport.order = np.argsort(self.tied, kind="stable")
+        transport.free = self.dim - int(self.tied.sum())
+        if self.ties is not None:
+            transport.ties = np.ascontiguousarray(self.ties[np.ix_(self.tied, ~self.tied)])
         if self.corners is not None:
             transport.cells = len(self.corners)
             transport.corners, transport.ends = self._cells
@@ -68,27 +78,29 @@ class Axes:
     @cached_property
     def _log_volume(self) -> float:
         lower, upper = self.bounds[:, self.kinds == BETWEEN]
-        cells = 0.0 if self.volumes is None else math.log(self.volumes.sum())
+        cells = 0.0 if self.log_volumes is None else float(log_sum(self.log_volumes))
         return float(np.log(upper - lower).sum()) + cells
 
     @cached_property
     def _cells(self) -> tuple[np.ndarray, np.ndarray]:
-        assert self.corners is not None and self.volumes is not None
-        ends = np.append(0.0, self.volumes.cumsum())
+        assert self.corners is not None and self.log_volumes is not None
+        ends = np.append(0.0, np.exp(self.log_volumes - self.log_volumes.max()).cumsum())
         return np.ascontiguousarray(self.corners.transpose(1, 2, 0)), ends / ends[-1]
 
     def to_line(self, x: np.ndarray) -> np.ndarray:
         """The coordinates y of points [axis, point] of the box."""
         x = np.clip(x, *self.limits[2:, :, None])
         above, below = np.log(x - self.bounds[0, :, None]), np.log(self.bounds[1, :, None] - x)
-        return np.choose(self.kinds[:, None], [x, above, below, above - below])
+        y = np.choose(self.kinds[:, None], [x, above, below, above - below])
+        return np.asarray(y if self.ties is None else y - self.ties @ x)
 
     def from_line(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points of the box at these coordinates, and the derivatives along each axis."""
         (lower, upper), grown, share = self.bounds[:, :, None], np.exp(y), 1 / (1 + np.exp(-y))
-        x = [y, lower + grown, upper - grown, lower + (upper - lower) * share]
+        places = [y, lower + grown, upper - grown, lower + (upper - lower) * share]
+        x = np.choose(self.kinds[:, None], places)
         slopes = [np.ones_like(y), grown, -grown, (upper - lower) * share / (1 + grown)]
-        return np.choose(self.kinds[:, None], x), np.choose(self.kinds[:, None], slopes)
+        return x if self.ties is None else x + self.ties @ x, np.choose(self.kinds[:, None], slopes)
 
 
 class Chart(NamedTuple):
@@ -118,6 +130,8 @@ class Chart(NamedTuple):
         moved = y - self.centre[:, None]
         if self.frame.ndim == 1:
             return np.asarray(moved / self.frame[:, None])
+        if moved.shape[1] > len(moved):
+            return np.asarray(np.linalg.inv(self.frame) @ moved)
         return np.linalg.solve(self.frame, moved)
 
     def log_density(self, y: np.ndarray, shaping: int = UNSHAPED) -> np.ndarray:
@@ -207,15 +221,16 @@ class Map:
             t.log_shares = np.array([c.log_mass for c in charts]) - max(c.log_mass for c in charts)
         return t
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """The work for a point, in units of about a nanosecond. It only ranks the choices."""
         dim, axes = self.axes.dim, self.axes
         stages = 1.5 * (self.base != GIVEN) + 1.2 * (self.shaping == MARGINAL)
         linear = len(self.charts) * (dim * (dim / 25 if self.dense else 0.1) + 2)
+        linear += axes.tied.sum() * (~axes.tied).sum() / 25
         simplex = 0.0 if axes.corners is None else dim * (2 + axes.space / 10)
         radial = 6.0 * len(self.charts) * (self.shaping == RADIAL)
-        return dim * stages + 1.2 * np.count_nonzero(axes.kinds) + linear + simplex + radial
+        return float(dim * stages + 1.2 * np.count_nonzero(axes.kinds) + linear + simplex + radial)
 
     def log_density(self, y: np.ndarray) -> np.ndarray:
         """About that of the points which a map from normal variates makes, at [axis, point]."""

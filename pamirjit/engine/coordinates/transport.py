@@ -3,7 +3,7 @@
     u -> z       a normal quantile, or an algebraic map of each axis onto the line
     z -> v       a spline on each axis, or on the radius
     v -> y       a chart's centre and frame
-    y -> x       each axis onto its interval, and then the cube onto a simplex
+    y -> x       each axis onto its interval or tied to others, and then the cube onto a simplex
 
 Every stage works on a tile [axis, TILE] and returns the logarithm of its Jacobian.
 """
@@ -64,6 +64,9 @@ class Transport(Struct):
     log_shares: Floats
     kinds: Ints  # [axis]
     logistic: int  # whether any is BETWEEN
+    order: Ints  # the axes, of which the first so many are `free` and the rest tied to those
+    free: int
+    ties: Floats2  # [tied axis, free axis]
     limits: Floats2  # [lower, upper, least x, greatest x; axis]
     cells: int  # simplices, if the domain is made of them
     corners: Floats3  # [vertex, coordinate, cell]
@@ -126,18 +129,11 @@ def _shape_radius(table: Floats, dim: int, v: Floats) -> Row:
 def _affine(dense: int, dim: int, centre: Floats, frame: Floats2, v: Floats, y: Floats) -> None:
     for d in range(0 if dense else dim):
         put(y + d * TILE, muladd(every(frame[0][d]), get(v + d * TILE), every(centre[d])))
-    # Two rows at a time share their loads. The last of an odd number is done twice.
-    for d in range(0, dim if dense else 0, 2):
-        e = min(d + 1, dim - 1)
-        upper, lower, first, second = frame[d], frame[e], every(0.0), every(0.0)
+    for d in range(dim if dense else 0):
+        factors, total = frame[d], every(0.0)
         for k in range(dim):
-            row = get(v + k * TILE)
-            first, second = (
-                muladd(every(upper[k]), row, first),
-                muladd(every(lower[k]), row, second),
-            )
-        put(y + d * TILE, first + every(centre[d]))
-        put(y + e * TILE, second + every(centre[e]))
+            total = muladd(every(factors[k]), get(v + k * TILE), total)
+        put(y + d * TILE, total + every(centre[d]))
 
 
 @kernel
@@ -166,9 +162,12 @@ def _bound(t: Transport, y: Floats, x: Floats, stride: int) -> Row:
     """A point that leaves the domain stays at its edge, with no weight."""
     zero, one, nothing, limit = every(0.0), every(1.0), every(-math.inf), every(LOG_LIMIT)
     total, product = zero, one
-    for d in range(t.dim):
+    for k in range(t.dim):
+        d = t.order[k]
         kind, lower, upper = t.kinds[d], every(t.limits[0][d]), every(t.limits[1][d])
         place = get(y + d * TILE)
+        for j in range(0 if k < t.free else t.free):
+            place = muladd(every(t.ties[k - t.free][j]), get(x + t.order[j] * stride), place)
         if kind == LINEAR:
             total = where_less(place, lower, nothing, where_less(upper, place, nothing, total))
         elif kind == BETWEEN:

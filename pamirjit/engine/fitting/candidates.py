@@ -21,6 +21,8 @@ EVEN = 0.15
 _CLEAR = 3.0
 # Evaluations for one slice.
 _SLICE = 80
+# Slices through so many places are averaged, so many times over.
+_PLACES, _AVERAGINGS = 24, 2
 # Refitting ends after so many rounds that each gained less than this in the logarithm of the work.
 _FAILURES, _GAIN = 3, 0.2
 _MOST_REFITS, _MOST_ENLARGEMENTS = 40, 12
@@ -64,30 +66,54 @@ def try_profiles(trials: Trials, laplace: Pilot) -> None:
     dense, slices = chart.frame.ndim == 2, _SLICE * dim + trials.size
     if laplace.variation < EVEN and not trials.pays(slices):
         return
-    (_try_radii if dense else _try_marginals)(trials, laplace.map)
-    if trials.best.variation > EVEN / 3 and trials.pays(slices):
-        (_try_marginals if dense else _try_radii)(trials, laplace.map)
+    sliced: list[tuple[Chart, Pilot]] = []
+    if dense:
+        _try_radii(trials, laplace.map)
+    if not dense or (trials.best.variation > EVEN / 3 and trials.pays(slices)):
+        sliced += _try_marginals(trials, chart)
+    if not dense and trials.best.variation > EVEN / 3 and trials.pays(slices):
+        _try_radii(trials, laplace.map)
     turns = dense and trials.best.variation > EVEN / 3 and trials.pays(2 * dim**2 + slices, steps=2)
     if turns and (turned := independent_frame(target, chart, trials.rng)) is not None:
-        _try_marginals(trials, Map(target.axes, [turned]))
+        sliced += _try_marginals(trials, turned)
     if dense and target.axes.kinds.any() and trials.pays(slices, steps=2):
         height = float(target.heights(chart.centre[:, None])[0])
         steps = calibrated(target, chart.centre, height, np.eye(dim)).steps
-        _try_marginals(trials, Map(target.axes, [chart._replace(frame=steps.diagonal() / STEP)]))
+        sliced += _try_marginals(trials, chart._replace(frame=steps.diagonal() / STEP))
+    if sliced:
+        _try_mean_marginals(trials, *min(sliced, key=lambda pair: trials.log_work(pair[1])))
     if trials.best.variation > 2 * EVEN:
         trials.run(tailed(trials, [chart]))
 
 
-def _try_marginals(trials: Trials, start: Map) -> None:
-    [chart], pilot = start.charts, None
+def _with_marginals(trials: Trials, chart: Chart, logs: np.ndarray, defence: float) -> Pilot | None:
+    if (shaped := profiles.with_marginals(chart, logs, defence)) is None:
+        return None
+    return trials.run(Map(trials.target.axes, [shaped], shaping=MARGINAL))
+
+
+def _try_marginals(trials: Trials, chart: Chart) -> list[tuple[Chart, Pilot]]:
+    """Slices through a chart's centre. Returns it with its pilot, if they make a map."""
     logs = profiles.slices(trials.target, chart)
-    if (shaped := profiles.with_marginals(chart, logs, _DEFENCE)) is not None:
-        pilot = trials.run(start.but(charts=[shaped], shaping=MARGINAL))
-    if pilot is not None and pilot.variation < 2 * EVEN and trials.pays(trials.size):
-        shaped = profiles.with_marginals(chart, logs, _TOKEN_DEFENCE)
-        pilot = trials.run(start.but(charts=[shaped], shaping=MARGINAL))
-        if pilot.variation > EVEN:
-            trials.discard(pilot)
+    if (pilot := _with_marginals(trials, chart, logs, _DEFENCE)) is None:
+        return []
+    if pilot.variation < 2 * EVEN and trials.pays(trials.size):
+        bold = _with_marginals(trials, chart, logs, _TOKEN_DEFENCE)
+        if bold is not None and bold.variation > EVEN:
+            trials.discard(bold)
+    return [(chart, pilot)]
+
+
+def _try_mean_marginals(trials: Trials, chart: Chart, pilot: Pilot | None) -> None:
+    """Where the density is no product, the slices through its mode are not its marginals."""
+    target = trials.target
+    for _ in range(_AVERAGINGS):
+        if pilot is None or pilot.sample is None or pilot.log_mass == -math.inf:
+            return
+        if trials.best.variation < EVEN or not trials.pays(_PLACES * _SLICE * target.dim, steps=4):
+            return
+        logs = profiles.mean_slices(target, chart, moments.representatives(pilot, _PLACES))
+        pilot = _with_marginals(trials, chart, logs, _DEFENCE)
 
 
 def _try_radii(trials: Trials, start: Map) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pamirjit.engine.coordinates.maps import Axes, Chart, Map
 from pamirjit.engine.coordinates.transport import BETWEEN, GIVEN, LINEAR, LOG_LIMIT
-from pamirjit.engine.fitting import candidates, modes, profiles
+from pamirjit.engine.fitting import candidates, modes, profiles, ridges
 from pamirjit.engine.fitting.climbing import climb
 from pamirjit.engine.fitting.pilot import Aim, Pilot
 from pamirjit.engine.fitting.target import OverBudget, Target
@@ -21,6 +21,8 @@ ADAPTIVE_DIM = 6
 _MILD, _PESSIMISM = 2.0, 8.0
 # A whole fitting takes about so many steps, and so many evaluations for each axis.
 _STEPS, _PER_AXIS = 8, 300
+# Laplace's approximation at a pole lacks at least this much of the logarithm of the mass.
+_POLE = 7.0
 # A point lies at the limit of doubles if it is within so many of their spacings of a face, or if f
 # is less than this there.
 _SPACINGS, _FAINT = 256, 1e-315
@@ -43,6 +45,12 @@ class Fit(NamedTuple):
     unsampled: float = 0.0
     lost: float = 0.0
     exact: bool = False
+    uniform: float = 0.0  # as in its `Aim`
+
+    @property
+    def has_peaks(self) -> bool:
+        """Whether the modes' charts hold a fair part of the mass, as those at a pole do not."""
+        return any(mode.log_mass > self.log_mass - _POLE for mode in self.modes)
 
 
 def fit_coordinates(target: Target, aim: Aim, hints: np.ndarray, seed: Any) -> Fit:
@@ -72,9 +80,11 @@ def _search(trials: Trials, hints: np.ndarray, found: dict[str, Any]) -> None:
     found["exact"] = exact and trials.best.variation < 1e-6
     if len(trials.modes) > 1:
         candidates.try_mixture(trials)
-    if len(trials.best.map.charts) == 1:
-        candidates.try_refits(trials)
-    candidates.try_enlarged_mixtures(trials)
+    ridges.try_ties(trials)
+    if trials.best.map.axes.ties is None:
+        if len(trials.best.map.charts) == 1:
+            candidates.try_refits(trials)
+        candidates.try_enlarged_mixtures(trials)
     target = trials.target
     if trials.best.map.base != GIVEN:
         found["reach"] = profiles.reach(target, trials.best.map, rng)

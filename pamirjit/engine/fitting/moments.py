@@ -22,6 +22,14 @@ def tempered(heights: np.ndarray, effective: float) -> np.ndarray:
         power *= 0.7 if power > 0.01 else 0.1
 
 
+def representatives(pilot: Pilot, count: int) -> np.ndarray:
+    """Places [axis, point] that stand half for a pilot's mass, and half for its variance."""
+    assert pilot.sample is not None
+    weights = np.exp(pilot.sample.heights - pilot.sample.heights.max())
+    ends = (weights / weights.sum() + weights**2 / (weights @ weights)).cumsum()
+    return np.asarray(pilot.sample.places[:, ends.searchsorted((2 * np.arange(count) + 1) / count)])
+
+
 def _shrunk(changes: np.ndarray, noise: float) -> np.ndarray:
     """James and Stein's estimate, which spares a change that stands clear of the noise."""
     clear = abs(changes) > noise * math.sqrt(2 * math.log(len(changes)) + 4)

@@ -29,6 +29,7 @@ class Aim(NamedTuple):
     search_budget: float  # evaluations in which to find any point where f is not zero
     is_first: bool = True  # whether a hasty fit would get a second chance
     care: int = 1  # pilots are this many times their usual size
+    uniform: float = 0.0  # the points that a real run has shown the uniform map to need
 
 
 class Pilot(NamedTuple):

@@ -23,6 +23,10 @@ _NEAR, _FAR = np.arange(-3.5, 3.6, 0.125), np.arange(4.0, 32.1, 0.5)
 _PLACES = np.concatenate([-_FAR[::-1], _NEAR, _FAR])
 # A density this far below its peak, in the logarithm, is negligible.
 NEGLIGIBLE = 36.0
+# So many slices are taken at once.
+_LINES = 512
+# The weight of the central slice, beside that of all the others.
+_CENTRAL = 0.5
 _LOG_RADII = np.arange(-6.0, 30.0, 0.5)
 
 
@@ -83,16 +87,36 @@ def _normal_shares() -> np.ndarray:
 
 def slices(target: Target, chart: Chart) -> np.ndarray:
     """The heights along each axis of a chart's frame, as densities in the asinh of the distance."""
-    logs = np.full((target.dim, len(_PLACES)), -math.inf)
-    frame, near = chart.matrix, slice(len(_FAR), -len(_FAR))
-    logs[:, near] = target.along(chart.centre, frame, np.sinh(_NEAR)) + np.log(np.cosh(_NEAR))
+    return _slices(target, np.tile(chart.centre[:, None], target.dim), chart.matrix)
+
+
+def mean_slices(target: Target, chart: Chart, places: np.ndarray) -> np.ndarray:
+    """As `slices`, but the mean of the conditional densities through points [axis, point].
+
+    That is Rao and Blackwell's estimate of the marginals, which has no noise on an axis that is
+    independent of the rest. The slices through the centre keep a share, since no other point's
+    come near a pole there.
+    """
+    dim, frame, widths = target.dim, chart.matrix, np.log(np.gradient(_PLACES))
+    total = np.full((dim, len(_PLACES)), -math.inf)
+    for some in np.array_split(places, -(-places.shape[1] // max(_LINES // dim, 1)), axis=1):
+        starts = some[:, :, None] - frame[:, None] * chart.inward(some).T
+        logs = _slices(target, starts.reshape(dim, -1), np.tile(frame, some.shape[1]))
+        logs = logs - np.maximum(log_sum(logs + widths, 1), -1e308)[:, None]
+        total = np.logaddexp(total, log_sum(logs.reshape(-1, dim, len(_PLACES))))
+    return _mixed(_PLACES, total, slices(target, chart), _CENTRAL)
+
+
+def _slices(target: Target, starts: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    logs, near = np.full((frame.shape[1], len(_PLACES)), -math.inf), slice(len(_FAR), -len(_FAR))
+    logs[:, near] = target.along(starts, frame, np.sinh(_NEAR)) + np.log(np.cosh(_NEAR))
     for side, row in ((1, logs), (-1, logs[:, ::-1])):
         for first in range(0, len(_FAR), 8):
             at, places = len(_PLACES) - len(_FAR) + first, _FAR[first : first + 8]
             alive = np.flatnonzero(row[:, at - 1] > logs.max(axis=1) - NEGLIGIBLE)
             if not len(alive):
                 break
-            heights = target.along(chart.centre, frame[:, alive], side * np.sinh(places))
+            heights = target.along(starts[:, alive], frame[:, alive], side * np.sinh(places))
             row[alive, at : at + len(places)] = heights + np.log(np.cosh(places))
     return logs
 

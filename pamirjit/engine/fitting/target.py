@@ -161,10 +161,11 @@ class Target:
         return np.concatenate([self.heights(piece) for piece in pieces]).reshape(y.shape[1:])
 
     def along(self, start: np.ndarray, directions: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """The heights [direction, step] on lines through a point. `directions` are columns."""
+        """The heights [direction, step] on lines. `directions` are columns, and `start` may be."""
+        starts = np.broadcast_to(start.reshape(self.dim, -1), directions.shape)[:, :, None]
         count = max(self.most // len(steps), 1)
-        pieces = [directions[:, at : at + count] for at in range(0, directions.shape[1], count)]
-        lines = [self.heights(start[:, None, None] + piece[:, :, None] * steps) for piece in pieces]
+        pieces = [slice(at, at + count) for at in range(0, directions.shape[1], count)]
+        lines = [self.heights(starts[:, at] + directions[:, at, None] * steps) for at in pieces]
         return np.concatenate(lines)
 
     def affords(self, count: float) -> bool:

@@ -64,10 +64,9 @@ class Trials:
         return min(self.pilots, key=self.log_work)
 
     def best_fitted(self, most_charts: float = math.inf) -> Pilot:
-        """The best but for the uniform map."""
-        fitted = (
-            p for p in self.pilots if p.map.base != GIVEN and len(p.map.charts) <= most_charts
-        )
+        """The best of the maps that have charts on the present axes."""
+        own = (p for p in self.pilots if p.map.axes is self.target.axes)
+        fitted = (p for p in own if len(p.map.charts) <= most_charts)
         return min(fitted, key=self.log_work)
 
     def log_weights(self, pilot: Pilot, y: np.ndarray, heights: np.ndarray) -> np.ndarray:
@@ -75,8 +74,12 @@ class Trials:
         if pilot.map.base == GIVEN:
             density = self.target.identity.place(y).log_weights
             density = density - pilot.map.place(np.full((len(y), 1), 0.5)).log_weights
-        else:
+        elif (axes := pilot.map.axes) is self.target.axes:
             density = pilot.map.log_density(y)
+        else:
+            own = axes.to_line(self.target.axes.from_line(y)[0])
+            density = pilot.map.log_density(own) + self.target.identity.place(y).log_weights
+            density -= Map.identity(axes).place(own).log_weights
         return np.asarray(heights - density - max(pilot.log_mass, self.log_typical))
 
     def unsampled(self, pilot: Pilot) -> tuple[float, float]:
@@ -95,7 +98,8 @@ class Trials:
         return float(points.max()), float(masses[points > FEWEST].sum())
 
     def points(self, pilot: Pilot) -> float:
-        return max(pilot.points, self.unsampled(pilot)[0], FEWEST)
+        shown = self.aim.uniform if pilot.map.base == GIVEN else 0.0
+        return max(pilot.points, shown, self.unsampled(pilot)[0], FEWEST)
 
     def log_work(self, pilot: Pilot) -> float:
         """A map that misses mass shows small errors, so what it misses counts against it."""

@@ -8,11 +8,22 @@ import math
 
 from pamirjit.engine import state
 from pamirjit.engine.exact import read
-from pamirjit.engine.qmc.confidence import FACTOR, FEWEST, MISSED, REPLICATES, RESOLVED, SEARCH
+from pamirjit.engine.qmc.confidence import (
+    FACTOR,
+    FEW_LAYERS,
+    FEWEST,
+    HEAVY,
+    LAYERED,
+    MISSED,
+    MOST_LAYERED,
+    REPLICATES,
+    RESOLVED,
+    SEARCH,
+)
 from pamirjit.engine.qmc.sampling import GROUPS, MASS, QUANTITIES, QmcRun
 from pamirjit.engine.state import EPSILON, ERROR, ESTIMATE, Status
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.machine import fmax
+from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
 
 # Further columns of `run.answer`: the integral of |f|, and the part of the error that never falls.
@@ -21,6 +32,8 @@ TOTAL_MASS, FIXED = ERROR + 1, ERROR + 2
 # standard deviations.
 TAIL_COUNT = 32
 _CAUTION = 1 + 2 / math.sqrt(TAIL_COUNT)
+# From this estimate of 1 / alpha on, the values count fully as unbounded.
+_UNBOUNDED = 0.125
 # An error above this share of the integral of |f| rests on a few points, and is no bound.
 _DOMINATED = 0.5
 # Relative errors of the normal quantile and of rounding, for each axis.
@@ -51,7 +64,10 @@ def _tail(ranked: Floats, mean: float) -> float:
 
 @kernel
 def _spread(run: QmcRun, c: int, count: float) -> tuple[float, float]:
-    """The mean of the replicates' means, and its standard error."""
+    """The mean of the replicates' means, and its standard error.
+
+    Their deviations are left in `run.ranked`, in units of their root mean square.
+    """
     totals, means, mean, largest = run.totals[0], run.ranked, 0.0, 0.0
     first = read(totals[c * QUANTITIES])[0] / count
     for r in range(REPLICATES):
@@ -60,7 +76,35 @@ def _spread(run: QmcRun, c: int, count: float) -> tuple[float, float]:
     squares = 0.0
     for r in range(REPLICATES if largest else 0):
         squares += ((means[r] - mean) / largest) ** 2
+    for r in range(REPLICATES if squares else 0):
+        means[r] = (means[r] - mean) / largest / math.sqrt(squares / REPLICATES)
     return first + mean, largest * math.sqrt(squares / (REPLICATES * (REPLICATES - 1)))
+
+
+@kernel
+def _largest(values: Floats, count: int) -> float:
+    found = 0.0
+    for j in range(count):
+        found = fmax(found, values[j])
+    return found
+
+
+@kernel
+def _skewed(deviations: Floats, ranges: Floats) -> float:
+    """From 0 to 1, how plainly the replicates' means are skewed by their extreme values.
+
+    There are two signs of it, each too noisy alone: the means' own skewness, and their correlation
+    with each replicate's widest range.
+    """
+    unit = _largest(ranges, REPLICATES * GROUPS)
+    total = squares = products = skewness = 0.0
+    for r in range(REPLICATES if unit else 0):
+        gap = _largest(ranges + r * GROUPS, GROUPS) / unit - 1
+        total, squares, products = total + gap, squares + gap * gap, products + gap * deviations[r]
+        skewness += deviations[r] ** 3 / REPLICATES
+    scatter = math.sqrt(fmax(REPLICATES * squares - total * total, 0.0))
+    correlation = products / scatter if scatter else 0.0
+    return fmin(2 * (correlation + skewness / 2) ** 2, 1.0)
 
 
 @kernel
@@ -68,18 +112,24 @@ def _bound(run: QmcRun, c: int, count: float) -> None:
     """Fill in a component's answer, from `count` points of each sequence."""
     points, answer, volume = REPLICATES * count, run.answer[c], run.volume
     mean, spread = _spread(run, c, count)
+    skewed = _skewed(run.ranked, run.ranges[c])
     mass = read(run.totals[0][c * QUANTITIES + MASS])[0] / points
     _rank_largest(run.ranges[c], REPLICATES * GROUPS, run.ranked)
     tail = _tail(run.ranked, mass)
     run.tail = fmax(run.tail, tail)
     # Beyond its largest sample, a power's tail holds 1 / (1 - 1 / alpha) times that value. The
     # value is inferred from a lower rank, where it is steadier.
-    tail, height = _CAUTION * tail, run.ranked[int(MISSED) - 1]
-    height = height * fmax(1.0, MISSED ** (tail - 1) / (1 - tail)) if tail < 1 else math.inf
+    power, height = _CAUTION * tail, run.ranked[int(MISSED) - 1]
+    height = height * fmax(1.0, MISSED ** (power - 1) / (1 - power)) if power < 1 else math.inf
     if points < SEARCH or not run.exact:
         height = fmax(height, mass / run.lattice.charts)
-    floor, fixed = MISSED * height / points, 0.0
-    error = math.hypot(FACTOR * spread, floor)
+    layers = MOST_LAYERED * FACTOR * spread * fmax(tail / HEAVY, 1.0) ** 8
+    if points >= FEW_LAYERS:
+        layers = fmin(layers, LAYERED * skewed * MISSED * height / points)
+    layers *= fmin(tail / _UNBOUNDED, 1.0)
+    # What was seen only once may be as common as what was not seen at all.
+    floor, fixed = MISSED * fmax(height, run.ranked[0]) / points, 0.0
+    error = math.hypot(math.hypot(FACTOR * spread, floor), layers)
     if mass:
         fixed = (run.lost + _ROUNDING * run.dim) * mass
         error += fixed + (run.unsampled * mass if run.tally[state.NFEV] < run.fewest else 0.0)

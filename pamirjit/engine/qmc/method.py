@@ -9,7 +9,7 @@ from pamirjit.domains import Box
 from pamirjit.engine import state
 from pamirjit.engine.method import Controls, Problem, Setup, ToTolerance, workspace
 from pamirjit.engine.qmc import bound, sampling
-from pamirjit.engine.qmc.confidence import REPLICATES, SEARCH
+from pamirjit.engine.qmc.confidence import HEAVY, REPLICATES, SEARCH
 from pamirjit.engine.qmc.lattice import SEGMENT, Lattice, generating_vector, random_shifts
 from pamirjit.engine.qmc.sampling import GROUPS, QUANTITIES, Block, QmcRun
 from pamirjit.engine.state import Cells, Head, Status
@@ -22,8 +22,6 @@ from pamirjit.native.vectors import WIDTH
 _FIRST_COUNT = 256
 # A batch integrand gets no more coordinates than this at a time.
 _BATCH_COORDINATES = 2**19
-# From this estimate of 1 / alpha on, the values' variance is infinite or nearly so.
-_HEAVY = 0.45
 
 
 class Evidence(NamedTuple):
@@ -106,6 +104,8 @@ class Qmc(ToTolerance):
         if run.status == Status.NONFINITE or run.tally[state.SEEDS]:
             return ""
         if not run.answer[:, bound.TOTAL_MASS].any():
+            if self.log_scale is not None:
+                return "f was -inf at every point. Name a place where it is not in `points`."
             return (
                 "f was zero at every point. If it underflows away from a peak, return its "
                 "logarithm and pass log=True, or name a place near the peak in `points`."
@@ -118,7 +118,7 @@ class Qmc(ToTolerance):
             )
         if run.unsampled and run.tally[state.NFEV] < run.fewest:
             return "f has separate peaks that the points do not yet reach."
-        if run.tail > _HEAVY and run.tally[state.NFEV] >= SEARCH // 16:
+        if run.tail > HEAVY and run.tally[state.NFEV] >= SEARCH // 16:
             return (
                 "A few points carry much of the integral, as when f has a strong singularity or "
                 "a heavy tail, or the integral diverges."

@@ -48,7 +48,7 @@ def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
     """As `Method.reconsider`."""
     run, problem = job.run, job.problem
     whole = _reach(job, default_max_eval(problem.integrand, 1))
-    seen = forecast.forecast(run, *((0.5, 1.0) if stage == LATTICE else (0.25, 3.0)))
+    seen = forecast.lattice_forecast(run) if stage == LATTICE else forecast.forecast(run, 0.25, 3.0)
     cost, left = evaluation_cost(problem), whole - job.nfev
     if stage == LATTICE:
         left = _reach(job, lattice_max_eval(problem, plan.fit)) - job.nfev
@@ -78,6 +78,8 @@ def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
         if chosen != stage != UNDECIDED:
             plan = leaving(plan, stage, contest.seen, run.wanted)
         successor = make_stage(root, chosen, plan)
+        if chosen == LATTICE:
+            contest = contest._replace(whole=_reach(job, lattice_max_eval(problem, plan.fit)))
         successor.threshold = _first_threshold(contest._replace(plan=plan, stage=UNDECIDED), chosen)
         successor.budget = contest.left
     successor.spent = contest.unbilled
@@ -112,6 +114,8 @@ def _with_better_map(job: Job, root: Root, contest: Contest) -> tuple[Contest, b
     is_late = needs > _GREATER * old.points and contest.planned > min(
         old.points, contest.left * _EARLY
     )
+    # An estimate that cannot be told from zero is late through no fault of the map.
+    is_late &= not 1 < contest.seen.relative < math.inf
     if contest.plan.fits >= _MOST_FITS or not (old.hasty or is_late):
         return contest, False
     work = min(needs, contest.left) * contest.weight(LATTICE)
@@ -119,7 +123,7 @@ def _with_better_map(job: Job, root: Root, contest: Contest) -> tuple[Contest, b
     new = fresh.plan.fit
     assert new is not None
     is_same = new.map.base == old.map.base == transport.GIVEN
-    if not is_same and 4 * new.points * fresh.weight(LATTICE) < needs * contest.weight(LATTICE):
+    if not is_same and 2 * new.points * fresh.weight(LATTICE) < needs * contest.weight(LATTICE):
         return fresh, True
     kept = old._replace(hasty=False, points=max(needs, old.points), modes=new.modes, axes=new.axes)
     return fresh._replace(plan=fresh.plan._replace(fit=kept)), False
@@ -143,12 +147,16 @@ def _with_fit(job: Job, root: Root, contest: Contest, effort: float, care: int =
     search = max(_SEARCH_SHARE * default_max_eval(job.integrand, 1), _LEAST_SEARCH)
     is_first = contest.stage != LATTICE
     aim = Aim(root.rtol, root.atol, contest.left, effort, contest.cost, search, is_first, care)
+    if plan.fit is not None:
+        is_uniform = not is_first and plan.fit.map.base == transport.GIVEN
+        shown = min(contest.seen.needs(), contest.left) if is_uniform else plan.fit.uniform
+        aim = aim._replace(uniform=shown)
     spent = contest.unbilled
     fit, more = survey(job, aim, spent, root.points, plan.log, stream(plan, plan.fits + 1))
     if not job.controls.max_eval and fit.points > lattice_max_eval(job.problem, fit) - job.nfev:
         # The lattice's own default limit is lower than that of the adaptive rules.
         fit = fit._replace(points=max(fit.points, contest.whole))
-    plan = plan._replace(fit=fit, effort=effort, fits=plan.fits + 1)
+    plan = plan._replace(fit=fit._replace(uniform=aim.uniform), effort=effort, fits=plan.fits + 1)
     return contest._replace(plan=plan, left=contest.left - more, unbilled=spent + more)
 
 

@@ -33,13 +33,19 @@ class Forecast(NamedTuple):
 NOTHING = Forecast(1.0, math.inf, math.inf, 1.0)
 
 
-def forecast(run: Any, slowest: float, fastest: float) -> Forecast:
-    """From the levels that are complete. The rate is held between these two."""
+def forecast(run: Any, slowest: float, fastest: float, noisy: bool = False) -> Forecast:
+    """From the levels that are complete. The rate is held between these two.
+
+    If the errors are `noisy`, a last one that is above the trend of both before it is discounted.
+    """
     spent = run.counts[1 : run.level + 1, state.SPENT].cumsum()
     if run.tally[state.SEEDS] or not len(spent):
         return NOTHING
     rows = abs(run.history[1 : run.level + 1, 1:]).reshape(len(spent), 2, -1, run.parts)
     sizes, errors = np.hypot.reduce(rows, axis=3).transpose(1, 0, 2)
+    if noisy and len(spent) > 2:
+        trend = errors[-3:-1] * (spent[-3:-1, None] / spent[-1]) ** slowest
+        errors[-1] = np.minimum(errors[-1], trend.max(axis=0))
     with np.errstate(all="ignore"):
         excess = np.where(errors[-1] > 0, errors[-1] / (run.atol + run.rtol * sizes[-1]), 0.0)
         worst = int(np.nan_to_num(excess, nan=math.inf).argmax())
@@ -54,10 +60,16 @@ def forecast(run: Any, slowest: float, fastest: float) -> Forecast:
     return Forecast(float(spent[-1]), float(excess[worst]), relative, rate)
 
 
+def lattice_forecast(run: Any, noisy: bool = True) -> Forecast:
+    """If a share t^-alpha of the values exceeds t, no rate is better than 1 - 1 / alpha."""
+    return forecast(run, 0.5, max(1 - run.tail, 0.5), noisy)
+
+
 def advice(run: Any, evaluations: float) -> str:
     """For quasi-Monte Carlo: a sentence on the tolerance that so many evaluations can reach."""
-    seen = forecast(run, 0.5, 1.0)
+    seen = lattice_forecast(run, noisy=False)
     # The last doubling that fits may use only half of them, and the rate may slacken.
+    seen = seen._replace(rate=(seen.rate + 0.5) / 2)
     reach = 1.5 * seen.relative * seen.fall(evaluations / 2)
     if not seen.relative < math.inf or not reach > 0:
         return ""
@@ -69,7 +81,7 @@ def advice(run: Any, evaluations: float) -> str:
 
 def is_hopeless(run: Any, evaluations: float) -> bool:
     """For quasi-Monte Carlo: whether so many evaluations will plainly not meet the tolerance."""
-    seen = forecast(run, 0.5, 1.0)
+    seen = lattice_forecast(run)
     # No rate is better than 1, since the bound allows for one small set that the points miss.
     hopeful = seen._replace(rate=min(seen.rate + 0.25, 1.0))
     founded = seen.relative < math.inf or seen.spent > evaluations / 16

@@ -31,6 +31,8 @@ _MARGIN = 4.0
 # When none promises to finish, each adaptive one has this share of the budget to prove that wrong,
 # and the given coordinates are kept unless another's error will be so many times smaller.
 _TRIAL, _LOYALTY = 1 / 64, 30.0
+# An adaptive run whose error is more than this share of its estimate has no digit yet.
+_LOST = 0.5
 
 
 class Plan(NamedTuple):
@@ -106,7 +108,11 @@ class Contest(NamedTuple):
         if plan.method == "qmc":
             return [LATTICE]
         found = [LATTICE] * (plan.method == "auto")
-        if plan.fit and plan.fit.modes and box is not None and dim <= _FITTED_DIM:
+        # Adaptive rules would take a density whose support nobody has found for zero.
+        unseen = plan.log and plan.fit is not None and plan.fit.log_mass == -math.inf
+        if found and unseen and box is not None and not box.finite:
+            return found
+        if plan.fit and plan.fit.has_peaks and box is not None and dim <= _FITTED_DIM:
             found.append(FITTED)
         # With logarithms, the given coordinates have no way to a peak that lies far out.
         lost = plan.log and FITTED in found and not box.finite  # type: ignore[union-attr]
@@ -155,10 +161,12 @@ class Contest(NamedTuple):
                 # The given coordinates get a turn if it costs little beside the alternative.
                 cheap = first_cost(self.domain) * self.weight(GIVEN) < _TRIAL * other
                 return GIVEN if GIVEN in stages and cheap else best, False
+            if stage != LATTICE and self.domain.dim > 4 and not self.seen.relative < _LOST:
+                own = math.inf  # Its error falls quickly only while it is absurdly large.
             # Forecasts err, so the work already done has a say (as in the ski-rental problem).
             better = other * (1 if spent > other else _MARGIN) < own
             return best if better and spent > _TRIAL * other else stage, False
-        if own < math.inf and (self.seen.relative < 0.5 or self.planned < _TRIAL * self.whole):
+        if own < math.inf and (self.seen.relative < _LOST or self.planned < _TRIAL * self.whole):
             return stage, False
         return self._without_promise(stages)
 
@@ -183,17 +191,16 @@ class Contest(NamedTuple):
         if stage == FITTED and stage != self.stage and stage not in self.plan.records:
             return math.inf
         error = record.excess * (record.spent / max(self.left, 1.0)) ** record.rate
+        dim = self.domain.dim
+        is_lost = dim > 4 and not record.relative < _LOST
+        if stage == GIVEN and is_lost and dim > _ADAPTIVE_FIRST_DIM:
+            return math.inf
         if not error < math.inf:
             # With nothing to go by, the adaptive rules are best in few dimensions.
-            return (
-                1e300
-                if (stage == GIVEN) == (self.domain.dim < 5 or self.stage == GIVEN)
-                and stage != FITTED
-                else math.inf
-            )
-        return float(
-            error / (_LOYALTY ** (3 if self.domain.dim < 4 else 1) if stage == GIVEN else 1.0)
-        )
+            adapts = dim < 5 or (self.stage == GIVEN and dim <= _ADAPTIVE_FIRST_DIM)
+            return 1e300 if stage == (GIVEN if adapts else LATTICE) else math.inf
+        is_kept = stage == GIVEN and not is_lost
+        return float(error / (_LOYALTY ** (3 if dim < 4 else 1) if is_kept else 1.0))
 
 
 def leaving(plan: Plan, stage: str, seen: Forecast, planned: float) -> Plan:

@@ -1,10 +1,12 @@
 """Fitting coordinates for a job: its domain, its limits and its ranks."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from pamirjit.domains import Domain, Mapped, original_of
+from pamirjit.domains.simplex import Simplicial
 from pamirjit.engine import state
 from pamirjit.engine.cells import box_of, simplices_of
 from pamirjit.engine.coordinates.maps import Axes
@@ -13,6 +15,7 @@ from pamirjit.engine.fitting.pilot import Aim
 from pamirjit.engine.fitting.target import Evaluator, Exhausted, Target
 from pamirjit.engine.job import Job
 from pamirjit.engine.method import Problem
+from pamirjit.engine.strategy.plan import ADAPTIVE_DIM
 from pamirjit.integrand import to_box
 from pamirjit.native.machine import clock
 
@@ -27,8 +30,17 @@ def axes_of(domain: Domain) -> Axes:
         return Axes(np.array(box.bounds))
     mesh = simplices_of(original_of(domain))
     cube = np.outer([0.0, 1.0], np.ones(mesh.dim))
-    solid = (mesh.volumes > 0) | (not mesh.volumes.any())
-    return Axes(cube, mesh.corners[solid], np.maximum(mesh.volumes[solid], 5e-324))
+    return Axes(cube, mesh.corners, _log_volumes(mesh))
+
+
+def _log_volumes(mesh: Simplicial) -> np.ndarray:
+    """In many dimensions the volumes themselves underflow, and are slow to find exactly."""
+    if mesh.dim <= ADAPTIVE_DIM and ((mesh.volumes > 1e-300) & (mesh.volumes < 1e300)).all():
+        return np.asarray(np.log(mesh.volumes))
+    edges = (mesh.corners[:, 1:] - mesh.corners[:, :1]).transpose(0, 2, 1)
+    if mesh.dim < mesh.space:
+        edges = np.linalg.qr(edges, "r")
+    return np.asarray(np.linalg.slogdet(edges)[1] - math.lgamma(mesh.dim + 1))
 
 
 def _hints(problem: Problem, axes: Axes, points: np.ndarray | None) -> np.ndarray:
