@@ -19,8 +19,7 @@ LAYERS = [
 ]
 # Within the engine: its core, then these. Any other folder is a method, or serves one.
 ENGINE = [["distributed"], ["checkpoint"], ["sweep", "driver", "archive"], ["interface"]]
-# The core loads the double-double steps that it needs.
-CORE = {"extended"} | {path.stem for path in (ROOT / "pamirjit/engine").glob("*.py")}
+CORE = {path.stem for path in (ROOT / "pamirjit/engine").glob("*.py")}
 CORE -= {name for row in ENGINE for name in row}
 
 
@@ -63,7 +62,7 @@ def test_parts_import_only_from_lower_layers():
 def test_the_engine_knows_no_method_and_its_core_no_other_folder():
     shared = CORE.union(*ENGINE)
     edges = [(a[1:], b[1:]) for a, b in EDGES if a[0] == b[0] == "engine" and a[1:] and b[1:]]
-    edges = [(a, b) for a, b in edges if a[0] in shared - {"extended"}]
+    edges = [(a, b) for a, b in edges if a[0] in shared]
     assert [(a, b) for a, b in edges if b[0] not in shared] == []
     assert upward([CORE, *ENGINE], [(a, b) for a, b in edges if not {a[0], b[0]} <= CORE]) == []
 

@@ -121,7 +121,7 @@ class Regions(Struct):
 class Table(Struct):
     """A rule given by its nodes, on [-1, 1]^dim or in barycentric coordinates lambda.
 
-    In double precision the latter are stored as mu_k = lambda_k + ... + lambda_dim.
+    The latter are stored as mu_k = lambda_k + ... + lambda_dim.
     """
 
     nodes: Floats3  # [coordinate, limb, node]
@@ -173,13 +173,12 @@ class Steps(Struct):
 class Extended(Struct):
     """The addresses of the double-double steps, which a run in double never compiles."""
 
-    midpoint: int
     place_table: int
     weigh_pair: int
     multiply: int
-    place_axis: int
-    collapse: int
-    weigh_product: int
+    place: int
+    unfold: int
+    weigh: int
     expand: int
 
 
@@ -284,7 +283,7 @@ class Worker(Struct):
     fault: int
     order: Ints  # [coordinate]: the stored column that supplies it
     terms: Ints
-    factors: Floats
+    factors: Floats2  # [term, limb]
 
 
 @kernel

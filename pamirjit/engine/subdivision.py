@@ -3,9 +3,10 @@
 A region's row holds [limb, vertex, column].
 """
 
+from pamirjit.engine.exact import two_sum
 from pamirjit.engine.state import EPSILON, Run
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.machine import call, fmax
+from pamirjit.native.machine import fmax
 from pamirjit.native.structs import Floats
 
 BOX, SYMMETRIC, RECURSIVE = range(3)
@@ -56,11 +57,11 @@ def make_child(run: Run, parent: int, k: int) -> int:
 
 @kernel
 def _midpoint(run: Run, out: Floats, a: Floats, b: Floats, count: int) -> None:
-    if run.limbs == 2:
-        call(run.extended.midpoint, out, a, b, count, vertex_words(run))
-    else:
-        for j in range(count):
-            out[j] = 0.5 * a[j] + 0.5 * b[j]
+    low = vertex_words(run)
+    for j in range(count):
+        out[j], error = two_sum(0.5 * a[j], 0.5 * b[j])
+        if run.limbs == 2:
+            out[j], out[low + j] = two_sum(out[j], error + 0.5 * (a[low + j] + b[low + j]))
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from pamirjit.engine import loop, selection, state
+from pamirjit.engine import loop, selection, state, tables
 from pamirjit.engine.exact import DIGITS
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import Regions, Run, Table, Worker
@@ -101,10 +101,8 @@ class Workspace:
         self._advance = loop.advance.by_address
         self._addresses: list[ctypes.c_void_p] = [ctypes.c_void_p(ctypes.addressof(run))]
         if sizes.limbs == 2:
-            from pamirjit.engine.extended import tables
-
-            for name in ("midpoint", "place_table", "weigh_pair"):
-                setattr(run.extended, name, getattr(tables, name).address)
+            run.extended.place_table = tables.place_table_wide.address
+            run.extended.weigh_pair = tables.weigh_pair_wide.address
 
     @classmethod
     def take(
@@ -233,7 +231,8 @@ class Workspace:
         worker.request.point_stride = worker.points.shape[2]
         worker.request.value_stride = worker.values.shape[2]
         worker.order = np.arange(sizes.space)
-        worker.terms, worker.factors = np.empty(sizes.dim + 1, np.int64), np.empty(sizes.dim + 1)
+        worker.terms = np.empty(sizes.dim + 1, np.int64)
+        worker.factors = np.empty((sizes.dim + 1, 2))
         return worker
 
     def declare_tables(self, counts: Sequence[int]) -> None:
@@ -258,8 +257,8 @@ class Workspace:
         """Complete a table from arrays [limb, node, coordinate] and [limb, row, node]."""
         table = self.tables[index]
         nearest = nodes[0].min() if table.simplex else 0.5 - 0.5 * np.abs(nodes[0]).max()
-        if table.simplex and self.sizes.limbs == 1:
-            nodes = nodes[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        if table.simplex:
+            nodes = _sums_to_the_end(nodes)
         table.nodes, table.weights = (
             _padded(nodes.transpose(2, 0, 1)),
             _padded(weights.swapaxes(0, 1)),
@@ -287,6 +286,16 @@ class Workspace:
 def table_bytes(nodes: int, dim: int, limbs: int) -> int:
     """While a table is made, its nodes are held in several forms."""
     return 4 * 8 * nodes * (dim + 3) * limbs
+
+
+def _sums_to_the_end(nodes: np.ndarray) -> np.ndarray:
+    """Each coordinate plus all later ones. A second limb gathers the errors of rounding too."""
+    sums = nodes[..., ::-1].cumsum(axis=-1)
+    if len(nodes) == 2:
+        before, term, total = sums[0, :, :-1], nodes[0, :, -2::-1], sums[0, :, 1:]
+        part = total - before
+        sums[1, :, 1:] += ((before - (total - part)) + (term - part)).cumsum(axis=-1)
+    return sums[..., ::-1]
 
 
 def _padded(array: np.ndarray) -> np.ndarray:

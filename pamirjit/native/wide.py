@@ -13,7 +13,7 @@ from llvmlite import ir
 from pamirjit.native import vectors
 from pamirjit.native.definitions import kernel, primitive
 from pamirjit.native.formulas import pair, vector
-from pamirjit.native.structs import Floats2
+from pamirjit.native.structs import Floats, Floats2
 from pamirjit.native.vectors import WIDTH, Vector, load, splat, store
 
 Number = TypeVar("Number", bound=Any)
@@ -113,6 +113,12 @@ def number(like: Number, hi: float, lo: float = 0.0) -> Number:
 
 
 @kernel
+def spread(like: Number, word: Floats, low: int) -> Number:
+    """One stored number in every lane. Its low word, if it has one, is `low` places on."""
+    return number(like, word[0], word[low] if isinstance(like, Wide) else 0.0)
+
+
+@kernel
 def high(x: Number) -> Vector:
     return x.hi if isinstance(x, Wide) else x
 
@@ -122,6 +128,12 @@ def get(like: Number, limbs: Floats2, j: int) -> Number:
     """Eight numbers from place j on, of an array [limb, place]."""
     hi = load(limbs[0] + j)
     return Wide(hi, load(limbs[1] + j)) if isinstance(like, Wide) else hi  # type: ignore[return-value]
+
+
+@kernel
+def entry(like: Number, limbs: Floats2, j: int) -> Number:
+    """One number of such an array, in every lane."""
+    return number(like, limbs[0][j], limbs[1][j] if isinstance(like, Wide) else 0.0)
 
 
 @kernel
@@ -142,6 +154,27 @@ def where_less(a: _Other, b: _Other, yes: Number, no: Number) -> Number:
         chosen: Any = _where_less(widened(a), widened(b), widened(yes), widened(no))
         return chosen if isinstance(yes, Wide) else chosen.hi
     return vectors.where_less(a, b, yes, no)
+
+
+@kernel
+def leading(x: Number, count: int) -> Number:
+    """The first `count` lanes, and zeros."""
+    return where_less(vectors.lane_numbers(), splat(count), x, number(x, 0.0))
+
+
+@kernel
+def raised(x: Number, power: float) -> Number:
+    """A `Wide` is raised only to whole powers."""
+    if isinstance(x, Wide) or power == 2.0 or abs(power) == 1.0:
+        result = x
+        for _ in range(int(abs(power)) - 1):
+            result = result * x
+        return result if power > 0.0 else number(x, 1.0) / result
+    lanes = high(x)
+    for which in range(WIDTH):
+        own = splat(vectors.lane(high(x), which) ** power)
+        lanes = vectors.where_less(vectors.lane_numbers(), splat(which), lanes, own)
+    return number(x, 0.0) + lanes
 
 
 @kernel

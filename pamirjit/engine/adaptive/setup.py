@@ -8,6 +8,7 @@ import numpy as np
 from pamirjit.engine.adaptive import convergence, examination, totals
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error.evidence import KINDS
+from pamirjit.engine.adaptive.error.spectrum import expand_wide, multiply_wide
 from pamirjit.engine.adaptive.features.ladder import RUNGS
 from pamirjit.engine.adaptive.neighbours import alert_neighbours
 from pamirjit.engine.adaptive.parameters import LONGEST, MAX_ORDER
@@ -16,6 +17,8 @@ from pamirjit.engine.adaptive.retirement import retire
 from pamirjit.engine.adaptive.rules.coding import code_table
 from pamirjit.engine.adaptive.rules.embedded import SUM_COLUMNS, apply_table
 from pamirjit.engine.adaptive.rules.nodes import chord_count, chord_nodes, nodes_for
+from pamirjit.engine.adaptive.rules.placing import place_wide, unfold_wide
+from pamirjit.engine.adaptive.rules.product import weigh_wide
 from pamirjit.engine.adaptive.rules.special import SPECIAL_RULES, SURFACES, TAILS
 from pamirjit.engine.adaptive.state import (
     PRODUCT,
@@ -81,10 +84,10 @@ class AdaptiveSpace(Workspace):
         self._lone_order, rules.rough_order, rules.least_order = P.ORDERS[: sizes.dim][-1]
         self._declare_rules(simplex)
         if sizes.limbs == 2:
-            from pamirjit.engine.extended import boxes
-
-            for name in ("multiply", "place_axis", "collapse", "weigh_product", "expand"):
-                setattr(run.extended, name, getattr(boxes, name).address)
+            extended = run.extended
+            extended.place, extended.unfold = place_wide.address, unfold_wide.address
+            extended.multiply, extended.expand = multiply_wide.address, expand_wide.address
+            extended.weigh = weigh_wide.address
 
     def _declare_rules(self, simplex: bool) -> None:
         """List the tables: the user's, or a ladder for simplices and one for boxes; and so on."""

@@ -11,7 +11,7 @@ from pamirjit.engine.thinning.fields import Means, ThinningRun
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import move
 from pamirjit.native.structs import Floats, Ints, words
-from pamirjit.native.vectors import load, store
+from pamirjit.native.vectors import load, splat, store
 
 _MEANS = words(Means)
 
@@ -83,7 +83,8 @@ def _requeue(run: ThinningRun, worker: Worker, box: Floats, earlier: Floats) -> 
         lower, upper, out = box[d], box[run.dim + d], worker.points[d][0] + at
         if lower != earlier[d] or upper != earlier[run.dim + d]:
             beyond = load(out + table.count)
-            place_between(lower, upper, table.nodes[d][0], out, table.count)
+            points = worker.points[d] + at
+            place_between(splat(lower), splat(upper), table.nodes[d], points, table.count)
             store(out + table.count, beyond)
 
 

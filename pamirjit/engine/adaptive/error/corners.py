@@ -7,9 +7,9 @@ from pamirjit.engine.adaptive.error import evidence
 from pamirjit.engine.adaptive.error.evidence import NO_AXIS, Evidence, plain
 from pamirjit.engine.adaptive.features.nonfinite import classify
 from pamirjit.engine.adaptive.features.peaks import note_outlier
+from pamirjit.engine.adaptive.rules.placing import place
 from pamirjit.engine.adaptive.rules.product import queue_grid
 from pamirjit.engine.adaptive.rules.sampling import coordinate
-from pamirjit.engine.adaptive.rules.substitutions import place
 from pamirjit.engine.adaptive.state import JACOBIAN, Region, Sampler
 from pamirjit.engine.state import EPSILON
 from pamirjit.native.jit import kernel

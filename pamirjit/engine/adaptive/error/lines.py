@@ -16,8 +16,9 @@ from pamirjit.engine.adaptive.error.spectrum import (
     noise_floor,
 )
 from pamirjit.engine.adaptive.parameters import INSETS, LINE_POINTS, PROBES
+from pamirjit.engine.adaptive.rules.placing import place
 from pamirjit.engine.adaptive.rules.sampling import coordinate, queue_line, queue_point, scattered
-from pamirjit.engine.adaptive.rules.substitutions import anchor_grain, place, position, resolution
+from pamirjit.engine.adaptive.rules.substitutions import anchor_grain, position, resolution
 from pamirjit.engine.adaptive.state import JACOBIAN, PRODUCT, Line, Region, Sampler, Spectrum, X
 from pamirjit.engine.state import EPSILON
 from pamirjit.native.jit import kernel

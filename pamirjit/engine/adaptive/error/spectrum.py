@@ -9,7 +9,7 @@ import math
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.parameters import INSETS, LINE_POINTS, PROBES
 from pamirjit.engine.adaptive.state import Frame, Region, Spectrum
-from pamirjit.native.jit import kernel
+from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import call, fmax, fmin
 from pamirjit.native.structs import Floats, Floats2, Floats3
 from pamirjit.native.vectors import (
@@ -20,10 +20,9 @@ from pamirjit.native.vectors import (
     larger,
     load,
     magnitude,
-    muladd,
     splat,
-    store,
 )
+from pamirjit.native.wide import Number, entry, get, lane, muladd, put, widened
 
 
 @kernel
@@ -31,8 +30,19 @@ def multiply(frame: Frame, out: Floats2, a: Floats2, b: Floats2, count: int) -> 
     if frame.limbs == 2:
         call(frame.extended.multiply, out, a, b, count)
     else:
-        for j in range(0, count, WIDTH):
-            store(out[0] + j, load(a[0] + j) * load(b[0] + j))
+        _multiply(splat(0.0), out, a, b, count)
+
+
+@step
+def multiply_wide(out: Floats2, a: Floats2, b: Floats2, count: int) -> int:
+    _multiply(widened(0.0), out, a, b, count)
+    return 0
+
+
+@kernel
+def _multiply(like: Number, out: Floats2, a: Floats2, b: Floats2, count: int) -> None:
+    for j in range(0, count, WIDTH):
+        put(out, j, get(like, a, j) * get(like, b, j))
 
 
 @kernel
@@ -43,11 +53,7 @@ def expand(region: Region, spectrum: Spectrum, size: int) -> None:
     if region.limbs == 2:
         call(region.extended.expand, region.nodes.transforms[size], spectrum)
     else:
-        _transform(region.nodes.transforms[size], samples, m, coefficients)
-        for k in range(m, m + PROBES, 2):
-            even, odd = coefficients[k], coefficients[k + 1]
-            coefficients[k] = samples[k] - even + odd
-            coefficients[k + 1] = samples[k + 1] - even - odd
+        _transform(splat(0.0), region.nodes.transforms[size], spectrum)
     bounds, bound, largest = spectrum.bounds, 0.0, splat(0.0)
     for k in range(m - 1, -1, -1):
         bound = bounds[k] = fmax(bound, abs(coefficients[k]))
@@ -56,24 +62,36 @@ def expand(region: Region, spectrum: Spectrum, size: int) -> None:
     spectrum.largest = lane_max(largest)
 
 
+@step
+def expand_wide(matrix: Floats3, spectrum: Spectrum) -> int:
+    _transform(widened(0.0), matrix, spectrum)
+    return 0
+
+
 @kernel
-def _transform(matrix: Floats3, samples: Floats, m: int, out: Floats) -> None:
-    """The coefficients, then the even and the odd part of the polynomial at each probe.
+def _transform(like: Number, matrix: Floats3, spectrum: Spectrum) -> None:
+    """The coefficients, and then the probes' misses. Only their high words are of use.
 
     Mirrored samples have the same weights but for the sign in odd columns, so they share a row.
     """
+    m, samples, out = spectrum.length, spectrum.samples, spectrum.coefficients
     signs = alternating()
     for k in range(0, m + PROBES, 4 * WIDTH):
-        a = b = c = d = splat(0.0)
+        a = b = c = d = like
         for j in range(m // 2):
-            row = matrix[j][0] + k
-            pair = muladd(signs, splat(samples[m - 1 - j]), splat(samples[j]))
-            a, b = muladd(pair, load(row), a), muladd(pair, load(row + WIDTH), b)
-            c, d = muladd(pair, load(row + 2 * WIDTH), c), muladd(pair, load(row + 3 * WIDTH), d)
-        store(out + k, a)
-        store(out + (k + WIDTH), b)
-        store(out + (k + 2 * WIDTH), c)
-        store(out + (k + 3 * WIDTH), d)
+            row = matrix[j] + k
+            pair = muladd(entry(like, samples, m - 1 - j), signs, entry(like, samples, j))
+            a, b = muladd(pair, get(a, row, 0), a), muladd(pair, get(a, row, WIDTH), b)
+            c, d = muladd(pair, get(a, row, 2 * WIDTH), c), muladd(pair, get(a, row, 3 * WIDTH), d)
+        put(out, k, a)
+        put(out, k + WIDTH, b)
+        put(out, k + 2 * WIDTH, c)
+        put(out, k + 3 * WIDTH, d)
+    # Each pair of probes has the even and the odd part of the polynomial there.
+    for k in range(m, m + PROBES, 2):
+        even, odd = entry(like, out, k), entry(like, out, k + 1)
+        out[0][k] = lane(entry(like, samples, k) - even + odd, 0)[0]
+        out[0][k + 1] = lane(entry(like, samples, k + 1) - even - odd, 0)[0]
 
 
 @kernel

@@ -13,10 +13,11 @@ from pamirjit.engine.adaptive.features.overflow import (
     outgrows,
     starts_small,
 )
-from pamirjit.engine.adaptive.rules.product import node_position
+from pamirjit.engine.adaptive.rules.product import node_position, store_sum
 from pamirjit.engine.adaptive.rules.sampling import coordinate, scattered, value_at
 from pamirjit.engine.adaptive.rules.substitutions import resolution
 from pamirjit.engine.adaptive.state import Region, Sampler
+from pamirjit.engine.exact import two_sum
 from pamirjit.engine.queue import keep_evidence
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fetch_add, fmax, fmin
@@ -92,9 +93,10 @@ def weigh_around_holes(sampler: Sampler, region: Region, c: int) -> None:
         # The values are finite but their products with the weights are not.
         if holes == region.size and not part.errors[evidence.UNCHECKED]:
             report_flaw(sampler, 0)
-    total = sums.mass = part.peak = 0.0
+    total = carry = sums.mass = part.peak = 0.0
     for j in range(region.size):
-        total, sums.mass = total + values[j], sums.mass + abs(values[j])
+        low = part.values[1][region.start + j] if region.limbs == 2 and values[j] else 0.0
+        total, error = two_sum(total, values[j])
+        carry, sums.mass = carry + (error + low), sums.mass + abs(values[j])
         part.peak = fmax(part.peak, abs(values[j]))
-    if region.limbs == 1:
-        sums.value = total
+    store_sum(region, c, total, carry)

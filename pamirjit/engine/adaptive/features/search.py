@@ -5,6 +5,7 @@ import math
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error import evidence
 from pamirjit.engine.adaptive.error.evidence import NO_AXIS, Evidence, record
+from pamirjit.engine.adaptive.rules.placing import unfold
 from pamirjit.engine.adaptive.rules.sampling import (
     evaluate,
     place_nodes,
@@ -12,7 +13,7 @@ from pamirjit.engine.adaptive.rules.sampling import (
     scattered,
     stride_of,
 )
-from pamirjit.engine.adaptive.rules.substitutions import resolution, unfold
+from pamirjit.engine.adaptive.rules.substitutions import resolution
 from pamirjit.engine.adaptive.state import Region, Sampler, X
 from pamirjit.engine.queue import SEGMENT, reserve
 from pamirjit.native.jit import kernel

@@ -19,7 +19,7 @@ from pamirjit.engine.adaptive.error.spectrum import (
 )
 from pamirjit.engine.adaptive.features.nonfinite import ISOLATED, classify, clear, report_flaw
 from pamirjit.engine.adaptive.parameters import LINE_POINTS, LONGEST
-from pamirjit.engine.adaptive.rules.substitutions import place, place_plainly, unfold
+from pamirjit.engine.adaptive.rules.placing import place, place_plainly, unfold
 from pamirjit.engine.adaptive.state import (
     BOX_SAMPLED,
     JACOBIAN,

@@ -1,27 +1,34 @@
 """The product Gauss rule, with its own number of nodes on each axis. Axis 0 varies fastest."""
 
-from pamirjit.engine.adaptive.rules.substitutions import place, unfold
+from pamirjit.engine.adaptive.rules.placing import place, unfold
 from pamirjit.engine.adaptive.state import JACOBIAN, Frame, Region, Sampler, X
 from pamirjit.engine.exact import two_sum
 from pamirjit.engine.queue import SEGMENT, reserve
-from pamirjit.native.jit import kernel
+from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import call
 from pamirjit.native.structs import Floats, Floats4, Ints
 from pamirjit.native.vectors import (
     WIDTH,
-    Vector,
     copy,
     fill,
     lane_max,
     lane_numbers,
     lane_sum,
     larger,
-    leading,
-    load,
     magnitude,
     splat,
-    store,
+)
+from pamirjit.native.wide import (
+    Number,
+    entry,
+    fold,
+    get,
+    high,
+    leading,
+    number,
+    put,
     where_less,
+    widened,
 )
 
 # Reading back what overlapping stores have only just written would stall the processor.
@@ -106,62 +113,72 @@ def next_index(index: Ints, counts: Ints, first: int, last: int) -> bool:
 @kernel
 def weigh(sampler: Sampler, region: Region) -> None:
     """Multiply the values, in place, by their weights and Jacobians, and sum them."""
+    if region.limbs == 2:
+        call(region.extended.weigh, sampler, region)
+    else:
+        _weigh(splat(0.0), sampler, region)
+
+
+@step
+def weigh_wide(sampler: Sampler, region: Region) -> int:
+    _weigh(widened(0.0), sampler, region)
+    return 0
+
+
+@kernel
+def _weigh(zero: Number, sampler: Sampler, region: Region) -> None:
     counts, index, gauss = sampler.counts, sampler.index, region.nodes.gauss
     for d in range(region.dim):
         counts[d] = region.axes[d].order
-    if region.limbs == 2:
-        call(region.extended.weigh_product, sampler, region)
     inner, block = _block(region.dim, counts, index)
-    weights, length = sampler.row[0][0], counts[0]
-    _multiply(weights, gauss[length][1][0], region.grid[0][JACOBIAN][0], length)
+    weights, length = sampler.row[0], counts[0]
+    for j in range(0, length, WIDTH):
+        put(weights, j, get(zero, gauss[length][1], j) * get(zero, region.grid[0][JACOBIAN], j))
     for d in range(1, inner):
-        before, weights = weights, sampler.row[d & 1][0]
+        before, weights = weights, sampler.row[d & 1]
         for j in range(counts[d]):
-            factor = splat(_weight(region, d, j))
+            factor = _weight(zero, region, d, j)
             for k in range(0, length, WIDTH):
-                store(weights + (j * length + k), load(before + k) * factor)
+                put(weights, j * length + k, get(zero, before, k) * factor)
         length *= counts[d]
     for c in range(region.components):
-        values, total, carry = sampler.values[c][0] + region.start, 0.0, 0.0
+        values, total, carry = sampler.values[c] + region.start, 0.0, 0.0
         mass = peak = splat(0.0)
         while True:
-            outer = 1.0
+            outer, part = number(zero, 1.0), zero
             for d in range(inner, region.dim):
-                outer *= _weight(region, d, index[d])
-            part = splat(0.0)
+                outer = outer * _weight(zero, region, d, index[d])
             for j in range(0, block, WIDTH):
-                weighted = load(values + j) * (load(weights + j) * splat(outer))
+                value = get(zero, values, j)
+                weighted = value * (get(zero, weights, j) * outer)
                 if j + WIDTH > block:
-                    weighted = leading(weighted, block - j, 0.0)
-                    store(values + j, _blend(weighted, load(values + j), block - j))
+                    put(values, j, where_less(lane_numbers(), splat(block - j), weighted, value))
+                    weighted = leading(weighted, block - j)
                 else:
-                    store(values + j, weighted)
-                part += weighted
-                mass, peak = mass + magnitude(weighted), larger(peak, magnitude(weighted))
-            total, error = two_sum(total, lane_sum(part))
-            carry += error
+                    put(values, j, weighted)
+                part, size = part + weighted, magnitude(high(weighted))
+                mass, peak = mass + size, larger(peak, size)
+            hi, lo = fold(part)
+            total, error = two_sum(total, hi)
+            carry += error + lo
             values = values + block
             if not next_index(index, counts, inner, region.dim):
                 break
-        if region.limbs == 1:
-            region.sums[c].value, region.sums[c].value_low = total + carry, 0.0
+        store_sum(region, c, total, carry)
         region.sums[c].mass, region.parts[c].peak = lane_sum(mass), lane_max(peak)
 
 
 @kernel
-def _weight(region: Region, d: int, j: int) -> float:
-    return region.nodes.gauss[region.axes[d].order][1][0][j] * region.grid[d][JACOBIAN][0][j]
+def store_sum(region: Region, c: int, total: float, carry: float) -> None:
+    sums = region.sums[c]
+    sums.value, low = two_sum(total, carry)
+    sums.value_low = low if region.limbs == 2 else 0.0
 
 
 @kernel
-def _blend(new: Vector, old: Vector, count: int) -> Vector:
-    return where_less(lane_numbers(), splat(count), new, old)
-
-
-@kernel
-def _multiply(target: Floats, a: Floats, b: Floats, count: int) -> None:
-    for j in range(0, count, WIDTH):
-        store(target + j, load(a + j) * load(b + j))
+def _weight(like: Number, region: Region, d: int, j: int) -> Number:
+    weights = region.nodes.gauss[region.axes[d].order][1]
+    return entry(like, weights, j) * entry(like, region.grid[d][JACOBIAN], j)
 
 
 @kernel

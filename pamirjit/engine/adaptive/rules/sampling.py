@@ -2,7 +2,7 @@
 
 import math
 
-from pamirjit.engine.adaptive.rules.substitutions import place, unfold
+from pamirjit.engine.adaptive.rules.placing import place, unfold
 from pamirjit.engine.adaptive.state import JACOBIAN, Axis, Frame, Region, Sampler, X
 from pamirjit.engine.queue import flush, reserve, restart
 from pamirjit.native.jit import kernel

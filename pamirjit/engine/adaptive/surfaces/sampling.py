@@ -1,6 +1,7 @@
 """Evaluating the integrand and its switching functions at positions t in a region."""
 
-from pamirjit.engine.adaptive.rules.substitutions import place, resolution, unfold
+from pamirjit.engine.adaptive.rules.placing import place, unfold
+from pamirjit.engine.adaptive.rules.substitutions import resolution
 from pamirjit.engine.adaptive.state import JACOBIAN, X
 from pamirjit.engine.adaptive.surfaces.fields import Site
 from pamirjit.engine.queue import flush, restart

@@ -1,1 +1,0 @@
-"""Double-double versions of the few steps in which rounding to doubles would show."""
