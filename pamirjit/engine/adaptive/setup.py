@@ -184,7 +184,7 @@ class AdaptiveSpace(Workspace):
         dim, _, components, _, limbs, _ = self.sizes
         largest = 0 if self.run.rules.own else self.run.rules.largest
         room, lines = max(self.chunk, min(_GROUP, P.MOST_VALUES // components)), dim * P.MOST_LINES
-        checks = (lines + 2) * LONGEST + 2 * min(2**dim, largest) + _OVERREAD + self.chunk
+        checks = (lines + 3) * LONGEST + 2 * min(2**dim, largest) + _OVERREAD + self.chunk
         worker = super().new_worker(max(room, largest) + checks)
         worker.room = room
         slots = worker.slot_count = _SLOTS * room // _GROUP + 1
@@ -192,8 +192,8 @@ class AdaptiveSpace(Workspace):
         worker.grids, worker.alongs, worker.cornereds = (
             aligned((slots, dim, 2, limbs, length)) for length in (MAX_ORDER, LONGEST, WIDTH)
         )
-        worker.lines = np.empty((slots, (lines + 1) * words(Line)))
-        worker.line_points = np.empty((slots, lines + 1, 3 * dim))
+        worker.lines = np.empty((slots, (lines + 2) * words(Line)))
+        worker.line_points = np.empty((slots, lines + 2, 3 * dim))
         worker.parts = np.empty((slots, components * words(Component)))
         worker.notes = np.empty((slots, components, KINDS + 3 * dim))
         worker.findings = np.empty((slots, dim * words(Finding)))

@@ -62,6 +62,7 @@ class Lineage(Head):
     alerted: int  # 1 + the axis on whose face a neighbour has just given it a witness, or 0
     hunt: int  # points that its child may try, in search of one that is not zero
     witnessed: int  # whether the axes hold a point at which the integrand was out of line
+    hint: int  # 1 + the seed whose point of trouble, as given by the user, it holds; or 0
     watched: int
     refusals: int  # generations in a row that the rule for surfaces has refused
     setbacks: int  # and those that it has applied, and then halved
@@ -261,9 +262,10 @@ class Region(Frame):
     grid: Ref[Floats4]  # [axis, X or JACOBIAN, limb, node]: the product rule's placement
     along: Ref[Floats4]  # the lines'
     cornered: Ref[Floats4]  # the corner probes'
-    lines: Ref[Line]  # those of each axis, and then the one through the witness
+    lines: Ref[Line]  # those of each axis, and then those through the witnesses
     line_points: Ref[Floats2]
     line_count: int  # for each axis
+    witness_count: int
     corner_start: int  # the place of the corner probes' values, or -1
     deep_start: int  # likewise, of the deep ones
 

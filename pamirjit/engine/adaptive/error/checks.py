@@ -35,8 +35,8 @@ def run_checks(sampler: Sampler, region: Region) -> None:
     for d in range(region.dim):
         layered |= region.findings[d].layered
     for c in range(region.components):
-        if lineage.witnessed:
-            record(region, c, check_witness(region, c, sampler.spectrum))
+        for k in range(region.witness_count):
+            record(region, c, check_witness(region, k, c, sampler.spectrum))
         if region.deep_start >= 0 and not layered:
             record(region, c, check_vertices(sampler, region, c))
         if region.corner_start >= 0:

@@ -1,7 +1,7 @@
 """The lines that check a region: choosing them, queueing them and expanding them.
 
 Each axis gets the line of the product rule that looks worst, and some scattered lines. The last
-line of a region, along axis 0, runs through the witness that its parent left, if there is one.
+lines of a region, along axis 0, run through the witness that its parent left and the user's point.
 """
 
 import math
@@ -74,7 +74,7 @@ def queue_lines(sampler: Sampler, region: Region) -> None:
                 _through_nodes(region, line, _worst_line(region, d, stride))
             elif lineage.oblique:
                 # If the edge bulges into this region, it is likely to be near a point known on it.
-                _nearest_to_witness(region, INSETS[0], line.t)
+                _nearest(region, _parents_witness(sampler, region), INSETS[0], line.t)
                 _through(sampler, region, line)
             else:
                 for e in range(region.dim):
@@ -83,8 +83,13 @@ def queue_lines(sampler: Sampler, region: Region) -> None:
                 _through(sampler, region, line)
             line.start = queue_line(sampler, region, line.x, d, region.along[d][X], count)
         stride *= axis.order if lineage.table == PRODUCT else 1
+    region.witness_count, differs = 0, False
     if lineage.witnessed:
-        _queue_witness(sampler, region)
+        _queue_witness(sampler, region, _parents_witness(sampler, region))
+    for d in range(region.dim if lineage.hint else 0):
+        differs |= region.axes[d].witness != sampler.run.cells.points[lineage.hint - 1][d]
+    if differs:
+        _queue_witness(sampler, region, sampler.run.cells.points[lineage.hint - 1])
 
 
 @kernel
@@ -95,16 +100,24 @@ def _open(region: Region, which: int, d: int) -> Line:
 
 
 @kernel
-def witness_line(region: Region) -> Line:
+def witness_line(region: Region, k: int) -> Line:
     """Its `weight` is the Jacobian along it at the witness, whose coordinates follow its own."""
-    return region.lines[region.dim * region.line_count]
+    return region.lines[region.dim * region.line_count + k]
 
 
 @kernel
-def _queue_witness(sampler: Sampler, region: Region) -> None:
-    """Queue the line through the witness, and then the witness itself."""
-    line = _open(region, region.dim * region.line_count, 0)
-    _nearest_to_witness(region, INSETS[-1], line.t)
+def _parents_witness(sampler: Sampler, region: Region) -> Floats:
+    for d in range(region.dim):
+        sampler.spots[1][d] = region.axes[d].witness
+    return sampler.spots[1]
+
+
+@kernel
+def _queue_witness(sampler: Sampler, region: Region, point: Floats) -> None:
+    """Queue the line through a point, and then the point itself."""
+    line = _open(region, region.dim * region.line_count + region.witness_count, 0)
+    region.witness_count += 1
+    _nearest(region, point, INSETS[-1], line.t)
     _through(sampler, region, line)
     count, x = LINE_POINTS[region.findings[0].size] + PROBES, sampler.spots[0]
     line.start = queue_line(sampler, region, line.x, 0, region.along[0][X], count)
@@ -112,16 +125,16 @@ def _queue_witness(sampler: Sampler, region: Region) -> None:
     # Nearer to a face than any position reaches, the witness is still sampled where it is.
     for d in range(region.dim):
         axis = region.axes[d]
-        inside = axis.lower < axis.witness < axis.upper and axis.power <= 0.0
-        x[d], line.x[region.dim + d] = axis.witness if inside else line.x[d], axis.witness
+        inside = axis.lower < point[d] < axis.upper and axis.power <= 0.0
+        x[d], line.x[region.dim + d] = point[d] if inside else line.x[d], point[d]
     queue_point(sampler, region, x)
 
 
 @kernel
-def _nearest_to_witness(region: Region, inset: float, t: Floats) -> None:
+def _nearest(region: Region, point: Floats, inset: float, t: Floats) -> None:
     for d in range(region.dim):
         axis = region.axes[d]
-        x = fmin(fmax(axis.lower, axis.witness), axis.upper)
+        x = fmin(fmax(axis.lower, point[d]), axis.upper)
         t[d] = fmin(fmax(2.0 * inset - 1.0, position(axis, x)), 1.0 - 2.0 * inset)
 
 

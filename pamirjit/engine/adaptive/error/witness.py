@@ -15,9 +15,9 @@ from pamirjit.native.vectors import lane_max, splat
 
 
 @kernel
-def check_witness(region: Region, c: int, spectrum: Spectrum) -> Evidence:
-    """By how much g at the parent's witness differs from what the line through it shows."""
-    line, sample = witness_line(region), witness_sample(region, c)
+def check_witness(region: Region, k: int, c: int, spectrum: Spectrum) -> Evidence:
+    """By how much g at witness k differs from what the line through it shows."""
+    line, sample = witness_line(region, k), witness_sample(region, k, c)
     fit_line(region, line, c, spectrum)
     note_line_outlier(region, line, c, spectrum)
     if not math.isfinite(sample):

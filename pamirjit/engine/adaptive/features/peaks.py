@@ -51,9 +51,9 @@ def note_node_outlier(region: Region, c: int, t: Floats) -> None:
 
 
 @kernel
-def witness_sample(region: Region, c: int) -> float:
-    """g at the parent's witness, less the Jacobian of the axes after the first."""
-    line, count = witness_line(region), P.LINE_POINTS[region.findings[0].size] + P.PROBES
+def witness_sample(region: Region, k: int, c: int) -> float:
+    """g at witness k, less the Jacobian of the axes after the first."""
+    line, count = witness_line(region, k), P.LINE_POINTS[region.findings[0].size] + P.PROBES
     return region.parts[c].values[0][line.start + count] * line.weight
 
 
@@ -80,10 +80,10 @@ def note_entry(sampler: Sampler, region: Region) -> None:
     best, component = -math.inf, 0
     for c in range(region.components):
         known = region.sums[c].mass + 1.0 / region.parts[c].scale
-        surprise = math.log(abs(witness_sample(region, c))) - math.log(known)
+        surprise = math.log(abs(witness_sample(region, 0, c))) - math.log(known)
         if best < surprise < math.inf:
             best, component = surprise, c
-    t, x = witness_line(region).t, sampler.spots[0]
+    t, x = witness_line(region, 0).t, sampler.spots[0]
     height = _climb(sampler, region, component, t, region.lineage.alerted - 1, x)[1]
     note_outlier(region, component, height / region.size, t)
 

@@ -32,7 +32,8 @@ def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
         full = lineage.children == 1 << P.MOST_CUTS and not rules.split_all
         if full and not math.isnan(axis.cut):
             axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
-        lineage.children <<= not math.isnan(axis.cut)
+        # No `max_eval` pays for that many, and more would overflow.
+        lineage.children <<= not math.isnan(axis.cut) and lineage.children < 1 << 62
         if tabulated:
             axis.next_order = table_of(rules, lineage.rule).axis_order
         else:
@@ -43,7 +44,7 @@ def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
     for d in range(dim):
         points = P.LINE_POINTS[line_size(dim, size, axes[d].next_order)] + P.PROBES
         lineage.cost += line_count(dim, size, lineage.oblique) * points
-    lineage.cost += P.LONGEST + 1 if lineage.witnessed else 0
+    lineage.cost += (P.LONGEST + 1) * ((lineage.witnessed > 0) + (lineage.hint > 0))
     lineage.extra = dim * _SEARCHES + 2 * rules.components * (
         CLASSIFY_EVALUATIONS + POLE_EVALUATIONS
     )

@@ -20,6 +20,7 @@ from pamirjit.engine.state import RESTING
 from pamirjit.engine.subdivision import subdivide
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmax, move
+from pamirjit.native.structs import Floats
 
 
 @step
@@ -30,6 +31,7 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage.watched = lineage.refusals = lineage.setbacks = lineage.allowance = 0
     lineage.windowed = lineage.retreats = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
+    lineage.hint = 1 + which if lineage.witnessed else 0
     if run.rules.vertices:
         move(run.pool.shape[region], limits, run.pool.shape_words)
     for d in range(0 if run.rules.vertices else run.dim):
@@ -63,7 +65,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.coherent = parent.coherent if parent.oblique else 0.0
     child.hunt, child.alerted = parent.hunt, parent.alerted
     child.watched, child.refusals, child.setbacks = parent.watched, parent.refusals, parent.setbacks
-    child.allowance, child.windowed, child.retreats = 0, 0, parent.retreats
+    child.allowance, child.windowed, child.hint, child.retreats = 0, 0, 0, parent.retreats
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
     if run.rules.vertices and parent.level:
         subdivide(run, shape, child.first, run.batch.shape[i])
@@ -76,6 +78,9 @@ def make_child(run: AdaptiveRun, i: int) -> None:
             if parent.children > 1:
                 forget_neighbours(axes[d])
             k = _follow_plan(child, axes[d], k)
+        child.hint = parent.hint
+        if child.hint:
+            _keep_hint(child, axes, run.cells.points[child.hint - 1], run.dim)
     # A bulge of width w holds w^(dim + 1); the rest of the power makes up for adding in quadrature.
     fall = 2.0 ** ((parent.depth - child.depth) * (1.5 + 1.0 / run.dim))
     for c in range(run.components):
@@ -86,6 +91,17 @@ def make_child(run: AdaptiveRun, i: int) -> None:
             else 0.0
         )
         sums.lost = before.lost / parent.children if parent.level else 0.0
+
+
+@kernel
+def _keep_hint(child: Lineage, axes: Axis, point: Floats, dim: int) -> None:
+    """The user's point stays with each child that holds it, as the witness if there is no other."""
+    for d in range(dim):
+        child.hint *= axes[d].lower <= point[d] <= axes[d].upper
+    if child.hint and not child.witnessed:
+        child.witnessed = 1
+        for d in range(dim):
+            axes[d].witness = point[d]
 
 
 @kernel
