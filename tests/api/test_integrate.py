@@ -245,7 +245,7 @@ def test_the_callback_sees_every_level_and_may_stop():
             raise StopIteration
 
     with pytest.warns(pj.IntegrationWarning, match="callback"):
-        result = pj.integrate(lambda x: x[0] ** -0.97, LINE, rtol=1e-13, callback=stop)
+        result = pj.integrate(lambda x: 1 / (x[0] + 1e-90), LINE, rtol=1e-13, callback=stop)
     assert (result.status, len(result.levels)) == ("stopped", 16)
     assert result.estimate == result.levels[-1].estimate
 

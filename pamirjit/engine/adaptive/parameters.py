@@ -63,11 +63,13 @@ SLACK = 16.0
 FLAT_FALL, PLATEAU_ROUNDINGS, PLATEAU_NOISE = 4.0, 4096.0, 8.0
 # A line speaks for a component if its score is at least this share of that component's worst.
 REPRESENTATIVE = 0.03
-# Lines are unlike if their scores add up to this many times what lines of one shape would have; or
-# the second, if they may differ by their phase alone. The excess counts so many times (measured).
-UNLIKE, UNLIKE_SIGNED, UNLIKE_SAFETY = 1.25, 4.0, 32.0
-# A component whose integral is this share of its mass has one sign.
-ONE_SIGN = 0.999
+# By dimension, from 1 (measured). Lines are unlike if their scores add up to the first factor times
+# what lines of one shape would have, and the excess counts the second. In more dimensions more
+# lines are sampled, and spare nodes cost more.
+UNLIKE = ((1.25, 32.0), (1.25, 32.0), (1.25, 8.0), (2.0, 1.0))
+# Unless a component's integral is this share of its mass, its lines may differ by their phase
+# alone, and the first factor is so many times larger.
+ONE_SIGN, UNLIKE_PHASES = 0.999, 4.0
 # The worst line stands for at most this many times the region, and one beside an oblique edge
 # for this many lines of nodes.
 MOST_LINE_WEIGHT = 4.0

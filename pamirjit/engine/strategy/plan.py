@@ -133,7 +133,12 @@ class Contest(NamedTuple):
             return Forecast(fit.points, 1.0, fit.tolerance, 0.65)
         # A Gauss rule's nodes on each axis, for a normal density through the algebraic map.
         nodes = (8 - 2.2 * math.log10(max(fit.tolerance, 1e-15))) * (1 + min(fit.roughness, 1) / 2)
-        return Forecast(2 * len(fit.modes) * nodes ** min(self.domain.dim, ADAPTIVE_DIM), 1.0, fit.tolerance, 2.0)
+        return Forecast(
+            2 * len(fit.modes) * nodes ** min(self.domain.dim, ADAPTIVE_DIM),
+            1.0,
+            fit.tolerance,
+            2.0,
+        )
 
     def needs(self, stage: str) -> float:
         """The evaluations that a contender has yet to make."""

@@ -59,11 +59,12 @@ def _unlike_lines(region: Region, d: int, c: int) -> float:
     part, finding, n = region.parts[c], region.findings[d], region.axes[d].order
     tails, scores = part.tails[3 * d], part.tails[3 * d + 2]
     mass = region.sums[c].mass
-    unlike = P.UNLIKE if abs(region.sums[c].value) > P.ONE_SIGN * mass else P.UNLIKE_SIGNED
+    unlike, safety = P.UNLIKE[min(region.dim, len(P.UNLIKE)) - 1]
+    unlike *= 1.0 if abs(region.sums[c].value) > P.ONE_SIGN * mass else P.UNLIKE_PHASES
     excess = scores - unlike * tails * (tails / mass)
     if not excess > EPSILON * mass:
         return 0.0
-    error, fall = P.UNLIKE_SAFETY * excess, (scores / tails) ** (1.0 / n)
+    error, fall = safety * excess, (scores / tails) ** (1.0 / n)
     bound = fmin(HUGE, error * part.scale)
     for k in range(2 * n, P.LINE_POINTS[finding.size]):
         finding.envelope[k], bound = fmax(finding.envelope[k], bound), bound * fall
