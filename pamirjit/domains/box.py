@@ -3,7 +3,7 @@
 import math
 import struct
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -110,6 +110,24 @@ class Box(Shape):
 
     def __repr__(self) -> str:
         return f"Box({list(self._lower)}, {list(self._upper)})"
+
+
+def interval(a: float, b: float) -> Box:
+    """As ``Box(a, b)`` for two floats that differ, in a third of the time."""
+    box, ordered = _new_box(), _pack_two(a, b) if a < b else _pack_two(b, a)
+    box.__dict__.update(
+        _lower=(a,),
+        _upper=(b,),
+        sign=1.0 if a < b else -1.0,
+        dim=1,
+        space=1,
+        finite=abs(a) != math.inf != abs(b),
+        bounds=np.ndarray((2, 1), DOUBLE, ordered),
+    )
+    return box
+
+
+_new_box, _pack_two = partial(object.__new__, Box), struct.Struct("dd").pack
 
 
 def between(lower: np.ndarray, upper: np.ndarray, fraction: np.ndarray | float) -> np.ndarray:

@@ -31,7 +31,7 @@ from pamirjit.api.scipy.solving import (
     warn,
 )
 from pamirjit.api.scipy.weights import FOURIER, Weight, checked_weight, weighted
-from pamirjit.domains import Box
+from pamirjit.domains.box import Box, interval
 
 _LEAST_CYCLES = 3
 
@@ -105,7 +105,7 @@ def quad(
     is_plain = points is None and weight is None and not (full_output or complex_func)
     if is_plain and limit is DEFAULT_LIMIT and type(func) is FunctionType:
         f: Any = OneVariable(func)
-        domain = Box(a, b)
+        domain = interval(a, b)
         result = solve(f, domain, args, wanted)
         if result.success and type(result.estimate) is float:
             return result.estimate, result.error

@@ -101,11 +101,14 @@ class Adaptive(ToTolerance):
     def reuse(self, space: _Space, old: Domain, new: Any, integrand: Integrand) -> Any:
         if not space.reusable or integrand.knots(0):
             return None
-        if space.surfaces or integrand.may_switch:
+        if space.surfaces or (integrand.may_switch and new.dim > 1):
             surfaces, at_once = useful_surfaces(integrand, space.run.rules, space.sizes.limbs)
             if at_once or space.run.rules.first == space.run.rules.surfaces != 0:
                 return None
-            space.use_surfaces(surfaces)
+            if surfaces or space.surfaces:
+                space.use_surfaces(surfaces)
+        if new is old and type(new) is Box:
+            return new.sign
         box = new if type(new) is Box else box_of(new)
         if box is None:
             return 1.0 if new is old else None

@@ -20,6 +20,7 @@ from pamirjit.engine.adaptive.error.spectrum import (
 from pamirjit.engine.adaptive.features.nonfinite import ISOLATED, classify, clear, report_flaw
 from pamirjit.engine.adaptive.parameters import LINE_POINTS, LONGEST
 from pamirjit.engine.adaptive.rules.placing import place, place_plainly, unfold
+from pamirjit.engine.adaptive.rules.substitutions import resolution
 from pamirjit.engine.adaptive.state import (
     BOX_SAMPLED,
     JACOBIAN,
@@ -50,6 +51,7 @@ from pamirjit.native.vectors import (
     magnitude,
     muladd,
     splat,
+    store,
 )
 
 # Columns of `sampler.sums`: four double-doubles, then these.
@@ -129,14 +131,19 @@ def _sample(
         for limb in range(region.limbs):
             volume = region.volumes[region.limbs + limb]
             fill(jacobian[limb], math.ldexp(volume, -int(region.lineage.depth)), count)
-    elif _is_plain(region):
+    elif _is_plain(region, table):
         volume = 1.0
         reserve(sampler.run, sampler, count)
         for d in range(region.dim):
             codes = table.node_codes[d] + start // WIDTH
             place_plainly(axes[d], table.node_vectors, codes, count, sampler.points[d][0])
             volume *= axes[d].upper - axes[d].lower
-        fill(jacobian[0], volume, count)
+        flush(sampler.run, sampler)
+        for c in range(region.components):
+            values = sampler.values[c][0]
+            for j in range(0, count, WIDTH):
+                store(values + j, load(values + j) * splat(volume))
+        return
     else:
         reserve(sampler.run, sampler, count)
         for d in range(region.dim):
@@ -154,10 +161,13 @@ def _sample(
 
 
 @kernel
-def _is_plain(region: Region) -> bool:
+def _is_plain(region: Region, table: Table) -> bool:
     plain = region.limbs == 1 and not region.collapsed
     for d in range(region.dim):
-        plain &= region.axes[d].power == 0.0 and region.axes[d].skew == 0.0
+        axis = region.axes[d]
+        grain = resolution(region, d, fmax(abs(axis.lower), abs(axis.upper)))
+        plain &= axis.power == 0.0 and axis.skew == 0.0
+        plain &= table.gap * (axis.upper - axis.lower) > P.CLEARANCE * grain
     return plain
 
 

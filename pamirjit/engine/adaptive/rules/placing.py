@@ -155,12 +155,11 @@ def _substitute(
 
 @kernel
 def place_plainly(axis: Axis, vectors: Floats, codes: Ints, count: int, x: Floats) -> None:
-    """The coordinates of coded nodes, on an axis with no substitution and no skew."""
-    half, lower = splat(0.5 * axis.upper - 0.5 * axis.lower), splat(axis.lower)
-    low, top = _inside(lower, 1.0), _inside(splat(axis.upper), -1.0)
+    """The coordinates of coded nodes, on a plain axis, which is too wide to round any onto a face."""
+    half = splat(0.5 * axis.upper - 0.5 * axis.lower)
+    middle = splat(0.5 * axis.upper + 0.5 * axis.lower)
     for k in range((count + WIDTH - 1) // WIDTH):
-        above = load(vectors + codes[k]) + splat(1.0)
-        store(x + k * WIDTH, smaller(larger(muladd(half, above, lower), low), top))
+        store(x + k * WIDTH, muladd(half, load(vectors + codes[k]), middle))
 
 
 @kernel

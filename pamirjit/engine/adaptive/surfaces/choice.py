@@ -1,5 +1,7 @@
 """Whether a run uses an integrand's switching functions, and from when."""
 
+from functools import lru_cache
+
 from pamirjit.engine.adaptive.state import PRODUCT, Rules
 from pamirjit.engine.adaptive.surfaces.costs import MOST_DIMENSIONS
 from pamirjit.integrand.kernel import Integrand, Surfaces, Switch
@@ -15,14 +17,25 @@ def useful_surfaces(integrand: Integrand, rules: Rules, limbs: int) -> tuple[Sur
     surfaces = integrand.surfaces() if fits and not rules.split_all else None
     if surfaces is None:
         return None, False
+    useful, at_once = _judge(surfaces.kinds, surfaces.axes, surfaces.hiding, rules.collapsed)
+    return surfaces if useful else None, at_once
+
+
+@lru_cache(maxsize=64)
+def _judge(
+    kinds: tuple[Switch, ...],
+    along: tuple[tuple[int, ...], ...],
+    hides: tuple[bool, ...],
+    collapsed: int,
+) -> tuple[bool, bool]:
     useful = at_once = False
     stepped: set[int] = set()
-    for kind, axes, hiding in zip(surfaces.kinds, surfaces.axes, surfaces.hiding, strict=True):
+    for kind, axes, hiding in zip(kinds, along, hides, strict=True):
         if kind == Switch.POINT or not axes:
             continue
         # A lone edge across an axis is found by the lines. Two of them may bound a thin slab.
-        if len(axes) > 1 or rules.collapsed or (hiding and axes[0] in stepped):
+        if len(axes) > 1 or collapsed or (hiding and axes[0] in stepped):
             useful, at_once = True, at_once or hiding
         elif hiding:
             stepped.add(axes[0])
-    return surfaces if useful else None, at_once
+    return useful, at_once
