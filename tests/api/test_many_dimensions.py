@@ -94,7 +94,7 @@ CASES = {
     "coulomb": (coulomb, UNIT, 6, (), 1.88231264438966016, 1e-3, 2e7),
     "plates": (coulomb, UNIT, 4, (), PLATES, 1e-3, 1e8),
     "asian call": (asian_call, LINE, 16, (), asian_value(16), 1e-3, 1e8),
-    "banana": (banana, LINE, 5, (2.0, 2.0, 0.5), PI**2.5 / 2, 1e-3, 1e8),
+    "banana": (banana, LINE, 5, (1 / 16, 4.0, 1.5), 2 * PI**2.5, 1e-3, 1e6),
 }
 
 

@@ -34,7 +34,7 @@ def misses(args, seeds, **options):
 
 
 def test_a_pole_along_a_diagonal_skews_the_replicates():
-    # Student's interval alone misses about one in thirty of these.
+    # Student's interval alone misses about one in twenty of these.
     assert misses((0.35, 0.0, 0.0), 300, rtol=0.03) <= 3
 
 

@@ -35,10 +35,11 @@ class Axes:
 
     With `corners` [cell, vertex, coordinate] and their `log_volumes`, it is the unit cube, and
     stands for those simplices. With `ties` [axis, axis], an axis whose row is not zero has that
-    combination of the free axes added to it.
+    combination of the free axes added to it. Before all that, each of the `bends` (origin, along,
+    across) in turn moves y by `across` times the square of `along` @ (y - origin).
     """
 
-    _fields = "bounds", "corners", "log_volumes", "kinds", "ties"
+    _fields = "bounds", "corners", "log_volumes", "kinds", "ties", "bends"
 
     def __init__(
         self,
@@ -47,9 +48,11 @@ class Axes:
         log_volumes: np.ndarray | None = None,
         kinds: np.ndarray | None = None,
         ties: np.ndarray | None = None,
+        bends: np.ndarray | None = None,
     ) -> None:
         self.bounds, self.corners, self.log_volumes, self.ties = bounds, corners, log_volumes, ties
         self.dim = bounds.shape[1]
+        self.bends = np.empty((0, 3, self.dim)) if bends is None else bends
         self.space = self.dim if corners is None else corners.shape[2]
         below, above = np.isfinite(bounds)
         self.finite = bool((below & above).all())
@@ -59,6 +62,17 @@ class Axes:
     def with_kinds(self, kinds: np.ndarray, ties: np.ndarray | None = None) -> "Axes":
         return Axes(self.bounds, self.corners, self.log_volumes, kinds, ties)
 
+    def with_bend(self, origin: np.ndarray, along: np.ndarray, across: np.ndarray) -> "Axes":
+        """`along` @ `across` must be zero, so that the bend keeps volumes."""
+        bends = np.concatenate([[[origin, along, across]], self.bends])
+        return Axes(self.bounds, self.corners, self.log_volumes, self.kinds, self.ties, bends)
+
+    def bent(self, y: np.ndarray, sign: int = 1) -> np.ndarray:
+        """Points [axis, point] through the bends or, if the sign is -1, back."""
+        for origin, along, across in self.bends[::sign]:
+            y = y + sign * np.outer(across, (along @ (y - origin[:, None])) ** 2)
+        return y
+
     @cached_property
     def tied(self) -> np.ndarray:
         return np.zeros(self.dim, bool) if self.ties is None else np.any(self.ties, axis=1)
@@ -67,6 +81,7 @@ class Axes:
         transport.dim, transport.space = self.dim, self.space
         transport.kinds, transport.limits = self.kinds, self.limits
         transport.log_volume, transport.logistic = self._log_volume, BETWEEN in self.kinds
+        transport.bends, transport.bend_count = self.bends, len(self.bends)
         transport.order = np.argsort(self.tied, kind="stable")
         transport.free = self.dim - int(self.tied.sum())
         if self.ties is not None:
@@ -92,10 +107,11 @@ class Axes:
         x = np.clip(x, *self.limits[2:, :, None])
         above, below = np.log(x - self.bounds[0, :, None]), np.log(self.bounds[1, :, None] - x)
         y = np.choose(self.kinds[:, None], [x, above, below, above - below])
-        return np.asarray(y if self.ties is None else y - self.ties @ x)
+        return self.bent(y if self.ties is None else y - self.ties @ x, -1)
 
     def from_line(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points of the box at these coordinates, and the derivatives along each axis."""
+        y = self.bent(y)
         (lower, upper), grown, share = self.bounds[:, :, None], np.exp(y), 1 / (1 + np.exp(-y))
         places = [y, lower + grown, upper - grown, lower + (upper - lower) * share]
         x = np.choose(self.kinds[:, None], places)
@@ -227,7 +243,7 @@ class Map:
         dim, axes = self.axes.dim, self.axes
         stages = 1.5 * (self.base != GIVEN) + 1.2 * (self.shaping == MARGINAL)
         linear = len(self.charts) * (dim * (dim / 25 if self.dense else 0.1) + 2)
-        linear += axes.tied.sum() * (~axes.tied).sum() / 25
+        linear += axes.tied.sum() * (~axes.tied).sum() / 25 + len(axes.bends) * dim / 5
         simplex = 0.0 if axes.corners is None else dim * (2 + axes.space / 10)
         radial = 6.0 * len(self.charts) * (self.shaping == RADIAL)
         return float(dim * stages + 1.2 * np.count_nonzero(axes.kinds) + linear + simplex + radial)

@@ -3,7 +3,7 @@
     u -> z       a normal quantile, or an algebraic map of each axis onto the line
     z -> v       a spline on each axis, or on the radius
     v -> y       a chart's centre and frame
-    y -> x       each axis onto its interval or tied to others, and then the cube onto a simplex
+    y -> x       any bends; each axis onto its interval, or tied to others; the cube onto a simplex
 
 Every stage works on a tile [axis, TILE] and returns the logarithm of its Jacobian.
 """
@@ -62,6 +62,8 @@ class Transport(Struct):
     inverse_centres: Floats2  # from y back to v, if there are several charts
     inverse_frames: Floats3
     log_shares: Floats
+    bend_count: int
+    bends: Floats3  # [bend, origin or along or across, axis]
     kinds: Ints  # [axis]
     logistic: int  # whether any is BETWEEN
     order: Ints  # the axes, of which the first so many are `free` and the rest tied to those
@@ -158,6 +160,18 @@ def _share(t: Transport, chart: int, square: Row, y: Floats, spare: Floats) -> R
 
 
 @kernel
+def _bend(t: Transport, y: Floats, bent: Floats) -> None:
+    copy_tile(t.dim, bent, TILE, y, TILE)
+    for k in range(t.bend_count):
+        origin, along, across, total = t.bends[k][0], t.bends[k][1], t.bends[k][2], every(0.0)
+        for d in range(t.dim):
+            total = muladd(every(along[d]), get(bent + d * TILE) - every(origin[d]), total)
+        total *= total
+        for d in range(t.dim):
+            put(bent + d * TILE, muladd(every(across[d]), total, get(bent + d * TILE)))
+
+
+@kernel
 def _bound(t: Transport, y: Floats, x: Floats, stride: int) -> Row:
     """A point that leaves the domain stays at its edge, with no weight."""
     zero, one, nothing, limit = every(0.0), every(1.0), every(-math.inf), every(LOG_LIMIT)
@@ -233,7 +247,9 @@ def place(t: Transport, chart: int, tiles: Floats, x: Floats, stride: int, logs:
     _affine(t.dense, dim, t.centres[chart], t.frames[chart], v, y)
     if t.charts > 1:
         total += _share(t, chart, square, y, v)
-    total += _bound(t, y, v if t.cells else x, TILE if t.cells else stride)
+    if t.bend_count:
+        _bend(t, y, v)
+    total += _bound(t, v if t.bend_count else y, v if t.cells else x, TILE if t.cells else stride)
     if t.cells:
         _enter_simplex(t, v, x, stride)
     put(logs, total)

@@ -8,15 +8,13 @@ from pamirjit.engine.coordinates.maps import Chart, Map
 from pamirjit.engine.coordinates.transport import GIVEN, LINEAR, MARGINAL, RADIAL, UNSHAPED
 from pamirjit.engine.fitting import moments, profiles
 from pamirjit.engine.fitting.climbing import STEP, calibrated, climb, independent_frame
-from pamirjit.engine.fitting.pilot import Pilot
+from pamirjit.engine.fitting.pilot import EVEN, Pilot
 from pamirjit.engine.fitting.target import Target
 from pamirjit.engine.fitting.trials import Trials
 
 MOST_CHARTS = 16
 # The share of the points that go to wider tails: where a profile is exact, and where it is not.
 _TOKEN_DEFENCE, _DEFENCE = 1e-5, 0.1
-# Weights whose standard deviation is less than this share of their mean show an exact profile.
-EVEN = 0.15
 # An axis whose faces are this many standard deviations from the mode may do without its logarithm.
 _CLEAR = 3.0
 # Evaluations for one slice.
@@ -159,6 +157,17 @@ def try_refits(trials: Trials) -> None:
         if trials.log_work(pilot) > record - _GAIN and not pilot.log_typical > typical + _GAIN:
             failures, size = failures + 1, min(4 * size, trials.target.most)
         record = min(record, trials.log_work(pilot))
+
+
+def try_other_axes(trials: Trials, other: Target, mode: Chart) -> None:
+    """The maps for one mode in other coordinates. The trials then go on in their own."""
+    target, trials.target = trials.target, other
+    try:
+        try_profiles(trials, try_laplace(trials, [mode]))
+        if trials.best.map.axes is other.axes:
+            try_refits(trials)
+    finally:
+        trials.target = target
 
 
 def try_enlarged_mixtures(trials: Trials) -> None:

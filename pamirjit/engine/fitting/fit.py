@@ -8,9 +8,9 @@ import numpy as np
 
 from pamirjit.engine.coordinates.maps import Axes, Chart, Map
 from pamirjit.engine.coordinates.transport import BETWEEN, GIVEN, LINEAR, LOG_LIMIT
-from pamirjit.engine.fitting import candidates, modes, profiles, ridges
+from pamirjit.engine.fitting import bends, candidates, modes, profiles, ridges
 from pamirjit.engine.fitting.climbing import climb
-from pamirjit.engine.fitting.pilot import Aim, Pilot
+from pamirjit.engine.fitting.pilot import EVEN, Aim, Pilot
 from pamirjit.engine.fitting.target import OverBudget, Target
 from pamirjit.engine.fitting.trials import Trials
 
@@ -45,6 +45,7 @@ class Fit(NamedTuple):
     unsampled: float = 0.0
     lost: float = 0.0
     exact: bool = False
+    promised: float = math.inf  # the `points` that its pilot foretold
     uniform: float = 0.0  # as in its `Aim`
 
     @property
@@ -81,6 +82,7 @@ def _search(trials: Trials, hints: np.ndarray, found: dict[str, Any]) -> None:
     if len(trials.modes) > 1:
         candidates.try_mixture(trials)
     ridges.try_ties(trials)
+    bends.try_bends(trials)
     if trials.best.map.axes.ties is None:
         if len(trials.best.map.charts) == 1:
             candidates.try_refits(trials)
@@ -105,7 +107,7 @@ def _first_mode(trials: Trials, hints: np.ndarray) -> Pilot | None:
     laplace = candidates.without_logarithms(trials, candidates.try_laplace(trials, [top]))
     trials.add_mode(laplace.map.charts[0])
     candidates.try_profiles(trials, laplace)
-    if heavier and trials.target is target and trials.best.variation > 2 * candidates.EVEN:
+    if heavier and trials.target is target and trials.best.variation > 2 * EVEN:
         candidates.try_profiles(trials, candidates.try_laplace(trials, heavier))
     return laplace
 
@@ -129,6 +131,7 @@ def _conclusion(trials: Trials, found: dict[str, Any]) -> Fit:
         trials.log_least,
         trials.positive,
         modes=tuple(trials.modes),
+        promised=trials.points(best),
         fewest=fewest,
         unsampled=unsampled,
         lost=_lost(trials.target, best),
@@ -147,7 +150,7 @@ def _lost(target: Target, pilot: Pilot) -> float:
     axes, sample = pilot.map.axes, pilot.sample
     edge = np.zeros(len(sample.heights), bool)
     if axes.kinds.any():
-        y, kinds, farthest = sample.places, axes.kinds[:, None], 0.8 * LOG_LIMIT
+        y, kinds, farthest = axes.bent(sample.places), axes.kinds[:, None], 0.8 * LOG_LIMIT
         widths = np.where(axes.kinds == BETWEEN, axes.bounds[1] - axes.bounds[0], 1.0)
         spacings = _SPACINGS * np.nan_to_num(np.spacing(abs(axes.bounds))) / widths
         least = np.maximum(np.log(spacings), -farthest)[:, :, None]

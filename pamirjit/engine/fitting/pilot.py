@@ -11,6 +11,8 @@ from pamirjit.engine.qmc import confidence
 from pamirjit.engine.qmc.lattice import random_shifts, unit_points
 
 REPLICATES = 8
+# Weights whose standard deviation is less than this share of their mean show an exact profile.
+EVEN = 0.15
 # The error is taken to fall as this power of the number of points: between Monte Carlo's 1/2 and
 # the 1 of an integrand that suits a lattice.
 _RATE = 0.65

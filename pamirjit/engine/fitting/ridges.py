@@ -10,6 +10,7 @@ import numpy as np
 from pamirjit.engine.coordinates.maps import Axes, Chart
 from pamirjit.engine.fitting import candidates
 from pamirjit.engine.fitting.climbing import climb
+from pamirjit.engine.fitting.pilot import EVEN
 from pamirjit.engine.fitting.target import Target
 from pamirjit.engine.fitting.trials import Trials
 
@@ -44,11 +45,10 @@ def _regressed(axes: Axes, frame: np.ndarray, tied: np.ndarray) -> Axes:
 
 
 def try_ties(trials: Trials) -> None:
-    """Try the maps for one mode with its axes tied. The trials then go on with their own axes."""
     target, chart, dim = trials.target, trials.modes[0], trials.target.dim
     if not target.axes.kinds.any() or chart.frame.ndim == 1:
         return
-    if trials.best.variation < candidates.EVEN or not trials.pays(8 * dim**2 + trials.size, 4):
+    if trials.best.variation < EVEN or not trials.pays(8 * dim**2 + trials.size, 4):
         return
     if not (tied := determined(_spreads(target.axes, chart)[1])).any():
         return
@@ -60,10 +60,4 @@ def try_ties(trials: Trials) -> None:
         if (height := float(other.heights(place)[0])) == -np.inf:
             return
         chart = climb(other, place[:, 0], height, trials.rng)[-1]
-    trials.target = other
-    try:
-        candidates.try_profiles(trials, candidates.try_laplace(trials, [chart]))
-        if trials.best.map.axes is other.axes:
-            candidates.try_refits(trials)
-    finally:
-        trials.target = target
+    candidates.try_other_axes(trials, other, chart)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pamirjit.engine.coordinates.maps import Chart, Map
 from pamirjit.engine.coordinates.transport import GIVEN
-from pamirjit.engine.fitting.pilot import Aim, Pilot, run_pilot
+from pamirjit.engine.fitting.pilot import EVEN, Aim, Pilot, run_pilot
 from pamirjit.engine.fitting.target import Target
 from pamirjit.engine.qmc.confidence import FEWEST
 
@@ -28,6 +28,7 @@ class Trials:
         self.size = aim.care * max(_PILOT, 16 * target.dim)
         self.pilots: list[Pilot] = []
         self.modes: list[Chart] = []
+        self.home = target  # in whose coordinates they lie, while other ones are tried
         self.peaks: list[float] = []  # the height of each mode
         # The highest points of the first search, in the box.
         self.scouts = np.empty((target.dim, 0))
@@ -56,6 +57,7 @@ class Trials:
         self.pilots.append(pilot._replace(points=1e3 * max(pilot.points, FEWEST)))
 
     def add_mode(self, mode: Chart) -> None:
+        self.home = self.target
         self.modes.append(mode)
         self.peaks.append(float(self.target.heights(mode.centre[:, None])[0]))
 
@@ -72,13 +74,13 @@ class Trials:
     def log_weights(self, pilot: Pilot, y: np.ndarray, heights: np.ndarray) -> np.ndarray:
         """The weights that a pilot's map gives these points, over their mean."""
         if pilot.map.base == GIVEN:
-            density = self.target.identity.place(y).log_weights
+            density = self.home.identity.place(y).log_weights
             density = density - pilot.map.place(np.full((len(y), 1), 0.5)).log_weights
-        elif (axes := pilot.map.axes) is self.target.axes:
+        elif (axes := pilot.map.axes) is self.home.axes:
             density = pilot.map.log_density(y)
         else:
-            own = axes.to_line(self.target.axes.from_line(y)[0])
-            density = pilot.map.log_density(own) + self.target.identity.place(y).log_weights
+            own = axes.to_line(self.home.axes.from_line(y)[0])
+            density = pilot.map.log_density(own) + self.home.identity.place(y).log_weights
             density -= Map.identity(axes).place(own).log_weights
         return np.asarray(heights - density - max(pilot.log_mass, self.log_typical))
 
@@ -112,6 +114,8 @@ class Trials:
         best, aim = self.best, self.aim
         each = best.map.cost + aim.cost
         most = min(aim.max_eval * each, aim.effort)
-        saving = math.exp(min(self.log_work(best), math.log(most + 1))) - FEWEST * each
+        # Greater care is asked for once a pilot has promised far too much, as this one may.
+        work = math.inf if aim.care > 1 and best.variation > EVEN else self.log_work(best)
+        saving = math.exp(min(work, math.log(most + 1))) - FEWEST * each
         price = steps * _OVERHEAD + evaluations * (each + _HANDLING * self.target.dim)
         return bool(saving > _RETURN * price) and self.target.affords(2 * evaluations)

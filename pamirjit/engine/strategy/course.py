@@ -123,7 +123,10 @@ def _with_better_map(job: Job, root: Root, contest: Contest) -> tuple[Contest, b
     new = fresh.plan.fit
     assert new is not None
     is_same = new.map.base == old.map.base == transport.GIVEN
-    if not is_same and 2 * new.points * fresh.weight(LATTICE) < needs * contest.weight(LATTICE):
+    price, weight = new.points * fresh.weight(LATTICE), contest.weight(LATTICE)
+    # A fitted map's pilot has promised too much, so its successor's must promise more.
+    is_better = old.map.base == transport.GIVEN or price < old.promised * weight
+    if not is_same and is_better and 2 * price < needs * weight:
         return fresh, True
     kept = old._replace(hasty=False, points=max(needs, old.points), modes=new.modes, axes=new.axes)
     return fresh._replace(plan=fresh.plan._replace(fit=kept)), False

@@ -13,6 +13,8 @@ from pamirjit.engine.fitting.ridges import determined
 RNG = np.random.default_rng(0)
 PLAIN = Axes(np.array([[-math.inf, 1, -math.inf, 0], [math.inf, math.inf, 2, 3]]))
 TIED = PLAIN.with_kinds(PLAIN.kinds, np.outer([1, 0, 0, 0], [0, 2.0, -1, 0.5]))
+BENT = PLAIN.with_bend(np.ones(4), np.array([1.0, 1, 0, 0]), np.array([0.1, -0.1, 0.2, 0]))
+BENT = BENT.with_bend(np.zeros(4), np.array([0.0, 0, 1, 0]), np.array([0.1, 0, 0, -0.2]))
 CHART = Chart(RNG.normal(size=4), np.eye(4) + 0.3 * RNG.normal(size=(4, 4)))
 SKEWED = np.tile(-(abs(profiles._PLACES - 0.5) ** 3), (4, 1))
 SHAPES = {
@@ -23,7 +25,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("axes", [PLAIN, TIED], ids=["plain", "tied"])
+@pytest.mark.parametrize("axes", [PLAIN, TIED, BENT], ids=["plain", "tied", "bent"])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_weight_is_the_jacobian(axes, shape):
     chart, *kind = SHAPES[shape]
