@@ -16,6 +16,7 @@ from pamirjit.native.structs import (
     Ints,
     Ints2,
     Ints3,
+    Short,
     Struct,
     struct,
 )
@@ -92,15 +93,15 @@ class Head(Struct):
 
     level: int
     cell: int
-    state: int
-    bin: int  # its urgency, in the histogram
     children: int
     first: int  # in the pool, the next child to make; in a batch, which child this is
     parent: int  # in a batch, its parent's place in the pool; at the last its own, or -1
-    rule: int  # the table that its children need, or -1
     spent: int  # in a batch, its evaluations
     cost: int  # evaluations for each child
     extra: int  # the most that each child may spend beyond `cost` on searches
+    state: Short
+    bin: Short  # its urgency, in the histogram
+    rule: Short  # the table that its children need, or -1
 
 
 @struct

@@ -4,11 +4,13 @@ import math
 
 from pamirjit.engine import state
 from pamirjit.engine.adaptive import parameters as P
-from pamirjit.engine.adaptive import state as fields
 from pamirjit.engine.adaptive.refine.pricing import price
 from pamirjit.engine.adaptive.state import (
     AIM,
+    DOUBTFUL,
     GOAL,
+    PENDING,
+    TOTAL_MASS,
     AdaptiveRun,
     Axis,
     Lineage,
@@ -39,7 +41,7 @@ def review(run: AdaptiveRun, decide: int) -> int:
             reducible, floor = math.hypot(reducible, own), math.hypot(floor, own_floor)
             mass += own_mass
             if decide:
-                answer[fields.TOTAL_MASS] = own_mass
+                answer[TOTAL_MASS] = own_mass
         tolerance = run.atol + run.rtol * size
         run.unfounded |= error > P.UNFOUNDED * mass
         resolved &= error <= P.AUDIT_FROM * mass
@@ -74,9 +76,9 @@ def review(run: AdaptiveRun, decide: int) -> int:
 def _needs_audit(run: AdaptiveRun) -> bool:
     if run.rules.vertices or run.tally[state.OPEN] == 1:
         return False
-    if run.audit == fields.PENDING and (run.ranks > 1 or _mark_faint(run)):
+    if run.audit == PENDING and (run.ranks > 1 or _mark_faint(run)):
         return True
-    if run.audit != fields.ALERTED:
+    if run.audit != DOUBTFUL:
         run.cleared = run.tally[state.NFEV]
     return False
 
@@ -94,10 +96,10 @@ def _decide(run: AdaptiveRun, finished: bool, met: bool, blanks: int) -> None:
     else:
         # A limit may have ended the run between the call for a search and the search.
         untried = blanks != run.sought or run.level == run.sought_at
-    searching = blanks > 0 and untried and finished and run.audit != fields.ALERTED
+    searching = blanks > 0 and untried and finished and run.audit != DOUBTFUL
     if searching:
         run.sought, run.sought_at = blanks, run.level
-    run.searching, run.audit = searching or run.audit == fields.ALERTED, fields.PENDING
+    run.searching, run.audit = searching or run.audit == DOUBTFUL, PENDING
     if finished and not run.searching:
         run.status = Status.CONVERGED if met else Status.ROUNDOFF
     else:
@@ -114,7 +116,7 @@ def _mark_faint(run: AdaptiveRun) -> int:
     """Set `bin` to whether a region has seen no more than traces of some component. Count them."""
     count = 0
     for i in range(run.pool.count):
-        lineage, sums, blind = lineage_of(run.pool, i), sums_of(run.pool, i), False
+        lineage, sums, is_faint = lineage_of(run.pool, i), sums_of(run.pool, i), False
         for c in range(run.components):
             slight = fmax(run.answer[c][GOAL], P.SLIGHT * run.answer[c][ERROR])
             # A first look by the rule for surfaces is crude, and its next is planned already.
@@ -123,20 +125,20 @@ def _mark_faint(run: AdaptiveRun) -> int:
                 sums[c].mass <= fmin(P.TRACES * sums[c].error, slight) and sums[c].error <= slight
             )
             watched = sums[c].scatter > 0.0 and lineage.depth > P.WATCHED_DEPTH
-            blind |= faint and not watched and run.answer[c][fields.TOTAL_MASS] > 0.0
+            is_faint |= faint and not watched and run.answer[c][TOTAL_MASS] > 0.0
         # While only second looks are taken, the other regions have nothing new to hear.
-        blind &= lineage.level == run.level or not run.searching
+        is_faint &= lineage.level == run.level or not run.searching
         axes, open_face = axes_of(run.pool, i), False
-        for d in range(run.dim if blind else 0):
-            open_face |= fmin(axes[d].lower_heard, axes[d].upper_heard) < math.inf
-        lineage.bin = open_face and lineage.state == RESTING and not lineage.alerted
-        count += lineage.bin + lineage.alerted
+        for d in range(run.dim if is_faint else 0):
+            open_face |= fmin(axes[d].lower_neighbour, axes[d].upper_neighbour) < math.inf
+        lineage.bin = open_face and lineage.state == RESTING and not lineage.audited
+        count += lineage.bin + lineage.audited
     return count
 
 
 @kernel
-def _rank(run: AdaptiveRun, hunt: int) -> None:
-    """Set each region's bin. In a wider search, each may try `hunt` points."""
+def _rank(run: AdaptiveRun, trials: int) -> None:
+    """Set each region's bin. In a wider search, each may try `trials` points."""
     for i in range(run.pool.count):
         lineage = lineage_of(run.pool, i)
         if lineage.state != RESTING:
@@ -144,13 +146,13 @@ def _rank(run: AdaptiveRun, hunt: int) -> None:
         if not run.searching:
             lineage.bin = bin_of(key_of(run, i, AIM))
         else:
-            lineage.bin = TOP * (hunt + lineage.alerted > 0)
+            lineage.bin = TOP * (trials + lineage.audited > 0)
             if lineage.bin and not run.rules.vertices:
-                _plan_second_look(run, lineage, axes_of(run.pool, i), hunt)
+                _plan_second_look(run, lineage, axes_of(run.pool, i), trials)
 
 
 @kernel
-def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunt: int) -> None:
+def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, trials: int) -> None:
     # The rule for surfaces leaves a second look to the product rule, but must know of it.
     if lineage.rule >= run.rules.special and lineage.rule != run.rules.surfaces:
         lineage.rule = run.rules.box
@@ -160,12 +162,12 @@ def _plan_second_look(run: AdaptiveRun, lineage: Lineage, axes: Axis, hunt: int)
         if lineage.table == lineage.rule:
             # A region that saw next to nothing loses little by a cheap rule.
             axes[d].next_order = (
-                axes[d].order if hunt else min(axes[d].order, run.rules.first_order)
+                axes[d].order if trials else min(axes[d].order, run.rules.first_order)
             )
-    lineage.witnessed |= lineage.alerted > 0
+    lineage.witnessed |= lineage.audited > 0
     price(run.rules, lineage, axes)
-    lineage.hunt = hunt
-    lineage.cost += hunt
+    lineage.trials = trials
+    lineage.cost += trials
 
 
 @kernel

@@ -167,7 +167,7 @@ def _apply_rule(sampler: Sampler, regions: Region, count: int, rules: Rules) -> 
 def _conclude(run: AdaptiveRun, sampler: Sampler, region: Region) -> None:
     lineage = region.lineage
     parent, before = lineage_of(run.pool, lineage.parent), sums_of(run.pool, lineage.parent)
-    lineage.hunt = lineage.alerted = 0
+    lineage.trials = lineage.audited = 0
     # A pair of rules can agree and both be wrong, so the seeds of the user's own are always split.
     combine(region, parent, before, 1.0 if run.rules.own and parent.level == 0 else 0.0)
     for c in range(region.components):

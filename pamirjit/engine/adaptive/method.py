@@ -36,6 +36,13 @@ _LEAST_SEARCH = 5e4
 _SMALL_BUDGET = 1e7
 # The share of the evaluations, and of the memory, that the seeds should take at most.
 _SEEDS_SHARE = 0.25
+# The fields of regions that format 1 knows by other names.
+_RENAMED = {
+    "head.alerted": "head.audited",
+    "head.hunt": "head.trials",
+    "axis.lower_heard": "axis.lower_neighbour",
+    "axis.upper_heard": "axis.upper_neighbour",
+}
 
 
 class _Space(AdaptiveSpace):
@@ -137,6 +144,10 @@ class Adaptive(ToTolerance):
     def fields(self, space: _Space) -> dict[str, Any]:
         shape = {"vertices": None} if space.run.rules.vertices else {"axis": Axis}
         return {"head": Lineage, **shape, "sums": Sums}
+
+    def upgrade(self, version: int, values: dict[str, Any], arrays: dict[str, Any]) -> None:
+        for old in _RENAMED.keys() & arrays.keys():
+            arrays[_RENAMED[old]] = arrays.pop(old)
 
     def unfounded(self, space: _Space) -> bool:
         return bool(space.run.unfounded)

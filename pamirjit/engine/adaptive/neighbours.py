@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.engine.adaptive import state as fields
 from pamirjit.engine.adaptive.adjacency import (
     DENSITY,
     DEPTH,
@@ -29,7 +28,16 @@ from pamirjit.engine.adaptive.adjacency import (
 )
 from pamirjit.engine.adaptive.convergence import faint_regions
 from pamirjit.engine.adaptive.parameters import SLIGHT
-from pamirjit.engine.adaptive.state import AdaptiveRun, axes_of, lineage_of, sums_of
+from pamirjit.engine.adaptive.state import (
+    CLEAR,
+    DOUBTFUL,
+    GOAL,
+    TOTAL_MASS,
+    AdaptiveRun,
+    axes_of,
+    lineage_of,
+    sums_of,
+)
 from pamirjit.engine.distributed.routing import destinations, divide_space
 from pamirjit.engine.state import ERROR, HUGE
 from pamirjit.native.jit import Step, kernel, step
@@ -81,13 +89,13 @@ def _audit_small(run: AdaptiveRun) -> int:
     if run.ranks > 1 or run.pool.count > _AT_ONCE:
         return 0
     tree = _tree(run, _tabulate(run, False, True))
-    run.audit = fields.ALERTED if _alert(run, tree, OWN, 0, run.pool.count) else fields.CLEAR
+    run.audit = DOUBTFUL if _alert(run, tree, OWN, 0, run.pool.count) else CLEAR
     return 1
 
 
 def alert_neighbours(run: Any, team: Team) -> None:
     """Give witnesses to this rank's regions, and tell the run whether any rank has."""
-    alerted = 0
+    doubts = 0
     if team.gather([faint_regions.call(run)]).any():
         small, size = run.scratch, _list.call(run, False, False)
         _reserve(run, size)
@@ -97,9 +105,9 @@ def alert_neighbours(run: Any, team: Team) -> None:
             size = len(neighbours)
             _reserve(run, size)[FIRST : FIRST + size] = neighbours
         _plant.call(run, size)
-        alerted = _on_threads(_alert_some, run, size, 0, run.pool.count)
+        doubts = _on_threads(_alert_some, run, size, 0, run.pool.count)
         run.scratch = small
-    run.audit = fields.ALERTED if team.gather([alerted]).any() else fields.CLEAR
+    run.audit = DOUBTFUL if team.gather([doubts]).any() else CLEAR
 
 
 def _from_all_ranks(run: Any, team: Team, heavy: np.ndarray) -> np.ndarray:
@@ -182,8 +190,8 @@ def _tabulate(run: AdaptiveRun, faint: bool, write: bool) -> int:
 
 @kernel
 def _least_mass(answer: Floats) -> float:
-    goal = fmax(answer[fields.GOAL], SLIGHT * answer[ERROR])
-    return fmax(fmax(_OF_GOAL * goal, _OF_WHOLE * answer[fields.TOTAL_MASS]), 1 / HUGE)
+    goal = fmax(answer[GOAL], SLIGHT * answer[ERROR])
+    return fmax(fmax(_OF_GOAL * goal, _OF_WHOLE * answer[TOTAL_MASS]), 1 / HUGE)
 
 
 @kernel
@@ -202,7 +210,7 @@ def _alert(run: AdaptiveRun, tree: Tree, own: int, first: int, last: int) -> int
     for i in range(first, last):
         if lineage_of(run.pool, i).bin:
             _give_witness(run, tree, own, i)
-        count += lineage_of(run.pool, i).alerted > 0
+        count += lineage_of(run.pool, i).audited > 0
     return count
 
 
@@ -213,21 +221,24 @@ def _give_witness(run: AdaptiveRun, tree: Tree, own: int, i: int) -> None:
     found, best, axis = search(tree, box, tree.rows[own]) + (LIMITS + 1), 0, 0
     for face in range(2 * run.dim):
         d, side = face % run.dim, face // run.dim
-        row, last = int(found[side * n + d]), axes[d].upper_heard if side else axes[d].lower_heard
+        row, last = (
+            int(found[side * n + d]),
+            axes[d].upper_neighbour if side else axes[d].lower_neighbour,
+        )
         if not row or _weight(tree.rows[row]) < last + _HIGHER:
             found[side * n + d] = 0.0
         elif precedes(tree, row, best):
             best, axis = row, d
     if not best:
         return
-    lineage_of(run.pool, i).alerted = 1 + axis
+    lineage_of(run.pool, i).audited = 1 + axis
     for d in range(run.dim):
         axes[d].witness = shared_middle(box, tree.rows[best], 1 + d, n)
         # One that touches only at an edge or a corner is found on several faces.
         if found[d] == best:
-            axes[d].lower_heard = _weight(tree.rows[best])
+            axes[d].lower_neighbour = _weight(tree.rows[best])
         if found[n + d] == best:
-            axes[d].upper_heard = _weight(tree.rows[best])
+            axes[d].upper_neighbour = _weight(tree.rows[best])
 
 
 @kernel

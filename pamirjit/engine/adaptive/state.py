@@ -6,12 +6,15 @@ from pamirjit.engine.state import Extended, Head, Regions, Run, Table, Worker
 from pamirjit.native.jit import kernel
 from pamirjit.native.structs import (
     Array,
+    Byte,
     Floats,
     Floats2,
     Floats3,
     Floats4,
     Ints,
     Ref,
+    Short,
+    Single,
     Struct,
     struct,
 )
@@ -27,7 +30,7 @@ PLANNED = 2  # it has also planned and priced the children
 DECLINED = 3  # the product rule must take its place
 
 # The totals, for each component.
-VALUE, ERROR, SCATTER, FLOOR, MASS = range(5)
+VALUE, PLAIN_ERROR, SCATTER, FLOOR, MASS = range(5)
 QUANTITIES = 5
 
 # Further columns of `run.answer`, which steer the next level.
@@ -36,7 +39,7 @@ AIM = 4  # the error that regions left alone at this level may have; 0 if the go
 TOTAL_MASS = 5
 
 # Values of `run.audit`: the outcome of comparing neighbours, once the error is small.
-PENDING, CLEAR, ALERTED = range(3)
+PENDING, CLEAR, DOUBTFUL = range(3)
 
 # Values of `lineage.watched`: whether its children are surveyed for surfaces when it is cut.
 UNSURVEYED, WATCHED, IGNORED = range(3)
@@ -52,23 +55,23 @@ X, JACOBIAN = range(2)
 class Lineage(Head):
     """What a region knows of its ancestors and tells its children."""
 
-    table: int  # the rule that sampled it
     depth: float  # halvings of its volume since the seed
-    raised: int  # generations since the last split
-    oblique: int  # generations along a sharp edge that follows no axis
-    coherent: float  # the least share of that edge's errors that must add up plainly
-    stalled: int  # generations in which the integral of |f| hardly shrank with the volume
-    noise: float  # measured noise in the integrand, relative to its size
-    alerted: int  # 1 + the axis on whose face a neighbour has just given it a witness, or 0
-    hunt: int  # points that its child may try, in search of one that is not zero
-    witnessed: int  # whether the axes hold a point at which the integrand was out of line
     hint: int  # 1 + the seed whose point of trouble, as given by the user, it holds; or 0
-    watched: int
-    refusals: int  # generations in a row that the rule for surfaces has refused
-    setbacks: int  # and those that it has applied, and then halved
-    windowed: int  # 1 + the axis whose tail oscillates, if the rule for those is to take it; or 0
-    retreats: int  # how often that rule has given up on the tail's start, and cut it off
-    allowance: int  # evaluations set aside for it, if its next look at this region is planned
+    trials: int  # points that its child may try, in search of one that is not zero
+    allowance: int  # evaluations set aside for the rule for surfaces, if it has planned a next look
+    coherent: Single  # the least share of an oblique edge's errors that must add up plainly
+    noise: Single  # measured noise in the integrand, relative to its size
+    table: Short  # the rule that sampled it
+    raised: Short  # generations since the last split
+    oblique: Short  # generations along a sharp edge that follows no axis
+    stalled: Short  # generations in which the integral of |f| hardly shrank with the volume
+    refusals: Short  # generations in a row that the rule for surfaces has refused
+    setbacks: Short  # and those that it has applied, and then halved
+    watched: Byte
+    witnessed: Byte  # whether the axes hold a point at which the integrand was out of line
+    audited: Byte  # 1 + the axis on whose face a neighbour has just given it a witness, or 0
+    windowed: Byte  # 1 + the axis whose tail oscillates, if the rule for those is to take it; or 0
+    retreats: Byte  # how often that rule has given up on the tail's start, and cut it off
 
 
 @struct
@@ -82,26 +85,27 @@ class Axis(Struct):
     alpha: (
         float  # the singularity's exponent; with a power of 1 or -1 it is a weight: see `moments`
     )
-    skew: float  # moves the nodes off points at which the integrand is not finite
-    noisy: int  # LOWER and UPPER, if the integrand loses its digits towards those faces
     lower_grain: float  # the distance from that face at which cancellation leaves no digits, or 0
     upper_grain: float
-    edges: int  # at least so many were found on it, in its ancestors
-    lower_heard: float  # the weight of the last neighbour to alert it there; infinite if none may
-    upper_heard: float
-    order: int
-    halvings: int
-    jitters: int  # cuts since an oblique edge was seen to cross it; -1 if none has been
     witness: float
     # The plan for the children.
-    next_order: int
-    height_orders: int  # those of the rule for surfaces, a byte each, if there is an allowance
     cut: float  # NaN for none
-    parted: int  # whether that is at an edge, which explains a child that is empty
     lower_power: float  # for the child at the lower face, if not 0
     upper_power: float
     lower_alpha: float
     upper_alpha: float
+    height_orders: int  # those of the rule for surfaces, a byte each, if there is an allowance
+    next_order: Byte
+    parted: Byte  # whether the cut is at an edge, which explains a child that is empty
+    # The rest of the region's own fields come last, since they are narrow.
+    order: Byte
+    noisy: Byte  # LOWER and UPPER, if the integrand loses its digits towards those faces
+    edges: Short  # at least so many were found on it, in its ancestors
+    halvings: Short
+    jitters: Short  # cuts since an oblique edge was seen to cross it; -1 if none has been
+    skew: Single  # moves the nodes off points at which the integrand is not finite
+    lower_neighbour: Single  # the weight of the last to give it a witness; infinite if none may
+    upper_neighbour: Single
 
 
 @struct

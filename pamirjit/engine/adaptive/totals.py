@@ -3,9 +3,13 @@
 import math
 
 from pamirjit.engine import state
-from pamirjit.engine.adaptive import state as fields
 from pamirjit.engine.adaptive.state import (
+    FLOOR,
+    MASS,
+    PLAIN_ERROR,
     QUANTITIES,
+    SCATTER,
+    VALUE,
     AdaptiveRun,
     sums_of,
 )
@@ -59,22 +63,22 @@ def _enter(run: AdaptiveRun, regions: Regions, i: int, sign: float) -> None:
     totals = run.totals[0]
     for c in range(run.components):
         sums, at = sums_of(regions, i)[c], c * QUANTITIES
-        add(totals[at + fields.VALUE], sign * sums.value, 0)
-        add(totals[at + fields.VALUE], sign * sums.value_low, 0)
-        add(totals[at + fields.ERROR], sign * sums.error, 0)
-        add_square(totals[at + fields.SCATTER], sums.scatter, sign)
-        add(totals[at + fields.FLOOR], sign * sums.floor, 0)
-        add(totals[at + fields.MASS], sign * sums.mass, 0)
+        add(totals[at + VALUE], sign * sums.value, 0)
+        add(totals[at + VALUE], sign * sums.value_low, 0)
+        add(totals[at + PLAIN_ERROR], sign * sums.error, 0)
+        add_square(totals[at + SCATTER], sums.scatter, sign)
+        add(totals[at + FLOOR], sign * sums.floor, 0)
+        add(totals[at + MASS], sign * sums.mass, 0)
 
 
 @kernel
 def read_totals(run: AdaptiveRun, c: int) -> tuple[float, float, float]:
     """Put one component in `run.answer`. Return its reducible error, its floor and its mass."""
     totals, at, answer = run.totals[0], c * QUANTITIES, run.answer[c]
-    answer[ESTIMATE], answer[state.ESTIMATE_LOW] = read(totals[at + fields.VALUE])
+    answer[ESTIMATE], answer[state.ESTIMATE_LOW] = read(totals[at + VALUE])
     # The root of error / E + (scatter / E)^2 = 1, so that the regions' keys add up to 1 at E.
-    half = 0.5 * read(totals[at + fields.ERROR])[0]
-    reducible = half + math.hypot(half, read_root(totals[at + fields.SCATTER]))
-    floor = read(totals[at + fields.FLOOR])[0]
+    half = 0.5 * read(totals[at + PLAIN_ERROR])[0]
+    reducible = half + math.hypot(half, read_root(totals[at + SCATTER]))
+    floor = read(totals[at + FLOOR])[0]
     answer[ERROR] = reducible + floor
-    return reducible, floor, read(totals[at + fields.MASS])[0]
+    return reducible, floor, read(totals[at + MASS])[0]

@@ -46,9 +46,9 @@ def run_checks(sampler: Sampler, region: Region) -> None:
     # A region with a witness is refined anyway, and its children are scanned.
     for d in range(0 if region.witness_kind >= evidence.WITNESS else region.dim):
         check_series(sampler, region, d)
-    if lineage.alerted and region.dim > 1:
+    if lineage.audited and region.dim > 1:
         note_entry(sampler, region)
-    if lineage.hunt:
+    if lineage.trials:
         search(sampler, region)
     if region.outlier:
         record(region, region.outlier_component, check_peak(sampler, region))

@@ -76,8 +76,8 @@ def affords(region: Region, evaluations: int) -> bool:
 
 @kernel
 def forget_neighbours(axis: Axis) -> None:
-    axis.lower_heard = math.inf if axis.lower_heard == math.inf else 0.0
-    axis.upper_heard = math.inf if axis.upper_heard == math.inf else 0.0
+    axis.lower_neighbour = math.inf if axis.lower_neighbour == math.inf else 0.0
+    axis.upper_neighbour = math.inf if axis.upper_neighbour == math.inf else 0.0
 
 
 @kernel
@@ -120,7 +120,7 @@ def combine(region: Region, parent: Lineage, before: Sums, least: float) -> None
         if not lineage.oblique and sums.mass * part.scale > P.WEIGHTY:
             error *= 1.0 + fmin(P.CRUDE_SAFETY, P.CRUDE_SAFETY / P.CRUDE * error / sums.mass)
         # A look at one face does not undo what was found at another.
-        error = fmax(error, before[c].error if parent.alerted else 0.0) + part.errors[UNCHECKED]
+        error = fmax(error, before[c].error if parent.audited else 0.0) + part.errors[UNCHECKED]
         sums.lost += part.errors[UNREACHABLE]
         floor = part.errors[ROUNDING] * region.gain + (2.0 * region.epsilon * sums.mass + sums.lost)
         if lineage.state == DONE:

@@ -84,7 +84,7 @@ def note_entry(sampler: Sampler, region: Region) -> None:
         if best < surprise < math.inf:
             best, component = surprise, c
     t, x = witness_line(region, 0).t, sampler.spots[0]
-    height = _climb(sampler, region, component, t, region.lineage.alerted - 1, x)[1]
+    height = _climb(sampler, region, component, t, region.lineage.audited - 1, x)[1]
     note_outlier(region, component, height / region.size, t)
 
 

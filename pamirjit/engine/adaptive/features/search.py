@@ -27,7 +27,7 @@ _LANDMARKS = 4  # the origin, two corners and the centre
 @kernel
 def search(sampler: Sampler, region: Region) -> None:
     """Sample a region evenly until the integrand is not zero, and make that point its outlier."""
-    stored, points = sampler.stored, region.lineage.hunt
+    stored, points = sampler.stored, region.lineage.trials
     # The scales may take a quarter of the points.
     if points > 4 * _LANDMARKS * SEGMENT:
         if _try_scales(sampler, region):

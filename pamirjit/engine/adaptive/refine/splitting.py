@@ -27,7 +27,7 @@ from pamirjit.native.structs import Floats
 def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage, limits = lineage_of(run.pool, region), run.cells.seeds[which]
     lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.rules.first, 0.0, 0.0, 0.0
-    lineage.alerted = lineage.hunt = lineage.raised = lineage.oblique = lineage.stalled = 0
+    lineage.audited = lineage.trials = lineage.raised = lineage.oblique = lineage.stalled = 0
     lineage.watched = lineage.refusals = lineage.setbacks = lineage.allowance = 0
     lineage.windowed = lineage.retreats = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
@@ -45,7 +45,7 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
         axis.height_orders = 0
         axis.halvings, axis.noisy, axis.edges, axis.parted, axis.jitters = 0, 0, 0, 0, -1
         axis.lower_grain = axis.upper_grain = 0.0
-        axis.lower_heard = axis.upper_heard = math.inf if run.seed_count == 1 else 0.0
+        axis.lower_neighbour = axis.upper_neighbour = math.inf if run.seed_count == 1 else 0.0
         axis.cut, axis.lower_power, axis.upper_power = math.nan, 0.0, 0.0
         axis.witness = run.cells.points[which][d] if lineage.witnessed else 0.0
         if math.isinf(axis.lower) or math.isinf(axis.upper):
@@ -63,7 +63,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.table, child.depth, child.noise = parent.rule, parent.depth, parent.noise
     child.oblique, child.stalled, child.witnessed = parent.oblique, parent.stalled, parent.witnessed
     child.coherent = parent.coherent if parent.oblique else 0.0
-    child.hunt, child.alerted = parent.hunt, parent.alerted
+    child.trials, child.audited = parent.trials, parent.audited
     child.watched, child.refusals, child.setbacks = parent.watched, parent.refusals, parent.setbacks
     child.allowance, child.windowed, child.hint, child.retreats = 0, 0, 0, parent.retreats
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
@@ -109,16 +109,16 @@ def _follow_plan(child: Lineage, axis: Axis, k: int) -> int:
     """Turn a copy of the parent's axis into the child's. A cut uses up the low bit of k."""
     axis.order = axis.next_order
     if not math.isnan(axis.cut):
-        side, heard = 1.0 if k & 1 else -1.0, math.inf if axis.parted else 0.0
+        side, beside = 1.0 if k & 1 else -1.0, math.inf if axis.parted else 0.0
         child.depth -= math.log2(0.5 - 0.5 * side * position(axis, axis.cut))
         axis.halvings += 1
         axis.noisy &= UPPER if k & 1 else LOWER
         axis.jitters += axis.jitters >= 0
         if k & 1:
-            axis.lower_power, axis.lower_grain, axis.lower_heard = 0.0, 0.0, heard
+            axis.lower_power, axis.lower_grain, axis.lower_neighbour = 0.0, 0.0, beside
             narrow(axis, axis.cut, axis.upper)
         else:
-            axis.upper_power, axis.upper_grain, axis.upper_heard = 0.0, 0.0, heard
+            axis.upper_power, axis.upper_grain, axis.upper_neighbour = 0.0, 0.0, beside
             narrow(axis, axis.lower, axis.cut)
         child.witnessed &= axis.lower <= axis.witness <= axis.upper
         k >>= 1

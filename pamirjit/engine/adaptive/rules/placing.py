@@ -155,7 +155,7 @@ def _substitute(
 
 @kernel
 def place_plainly(axis: Axis, vectors: Floats, codes: Ints, count: int, x: Floats) -> None:
-    """The coordinates of coded nodes, on a plain axis, which is too wide to round any onto a face."""
+    """The coordinates of coded nodes, on a plain axis that is wide enough to keep them inside."""
     half = splat(0.5 * axis.upper - 0.5 * axis.lower)
     middle = splat(0.5 * axis.upper + 0.5 * axis.lower)
     for k in range((count + WIDTH - 1) // WIDTH):

@@ -79,7 +79,7 @@ def apply_surfaces(worker: Sampler, region: Region, rules: Rules, work: Work) ->
         work.overhead = worker.spent - start
         paid = parent.allowance or worker.spent + pass_cost(work) <= work.limit
         # A search for what the samples have missed is the product rule's.
-        if paid and not (lineage.hunt or lineage.alerted):
+        if paid and not (lineage.trials or lineage.audited):
             integrate_region(site, False)
             work.verdict = TREATED if _report(site) else REFUSED
         elif work.failed or parent.allowance:
