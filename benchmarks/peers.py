@@ -8,6 +8,7 @@ import ctypes
 import ctypes.util
 import os
 import time
+import warnings
 from collections.abc import Callable
 from ctypes import byref, c_double, c_int, c_size_t, c_uint, c_void_p
 from functools import cache
@@ -24,6 +25,7 @@ APT = "apt-get install libcubature0 r-cran-cubature"
 R_LIBRARIES = ["/usr/lib/R/site-library", "/usr/local/lib/R/site-library"]
 CUHRE_LAST = 4  # flag: report the final regions' sum, not a weighted mean over the iterations
 CUHRE_BATCH = 1 << 16  # more than any of its rules has points
+NQUAD_INTERVALS = 500  # on each axis; its default of 50 is too few for an edge
 SCIPY_SECONDS = 0.5  # its cost is in Python, so a count of evaluations would not bound it
 
 DOUBLES, INTS = types.CPointer(types.float64), types.CPointer(types.intc)
@@ -178,17 +180,65 @@ def scipy_cubature(problem, max_eval):
     return solve
 
 
+@cache
+def _nquad_callback(f, dim, layout):
+    loop, _ = _batch_loop(f, dim, layout)
+
+    @cfunc(types.float64(types.intc, DOUBLES, types.voidptr))
+    def callback(n, x, data):
+        # After the coordinates comes one spare argument, which receives the value.
+        loop(carray(x, (1, dim)), carray(x, dim + 1)[dim:], carray(data, 1, layout))
+        return x[dim]
+
+    return callback
+
+
+def nquad(problem, max_eval):
+    """SciPy's nested QUADPACK, whose innermost integral calls compiled code directly.
+
+    It has no status, and its error is the largest of any inner integral, so any answer counts as
+    a claim of success.
+    """
+    try:
+        from scipy import LowLevelCallable, integrate
+    except ImportError:
+        raise MissingPeer("nquad needs: pip install scipy") from None
+    dim, record = problem.domain.dim, pack(problem.args)
+    callback = _nquad_callback(problem.f, dim, record.dtype).ctypes
+    function = LowLevelCallable(callback, record.ctypes.data_as(c_void_p))
+    counter, (first, *others) = record["nfev"], problem.domain.bounds.T.tolist()
+    options = {"epsrel": problem.rtol, "epsabs": 0, "limit": NQUAD_INTERVALS}
+
+    def innermost(*outer):
+        if counter[0] > max_eval:
+            raise TimeoutError
+        return first
+
+    def solve():
+        counter[0] = 0
+        try:
+            with warnings.catch_warnings(action="ignore", category=integrate.IntegrationWarning):
+                estimate, _ = integrate.nquad(function, [innermost, *others], (0.0,), options)
+        except TimeoutError:
+            return np.nan, counter[0], False
+        return estimate, counter[0], True
+
+    return solve
+
+
 # Each budget is a second or two at most. Cuhre's time grows as the square of its regions.
 PEERS = {
     "Cuhre": Peer(cuhre, 5 * 10**6),
     "hcubature": Peer(hcubature, 5 * 10**7),
     "SciPy": Peer(scipy_cubature, 5 * 10**7),
 }
+# Nested quadrature is compared only across edges, where it is a serious rival.
+_ALL_PEERS = PEERS | {"nquad": Peer(nquad, 5 * 10**7)}
 
 
 def run(name, problem, budget=1.0):
     """One peer's `Outcome`, with ``budget`` times its usual limit on evaluations."""
-    prepare, max_eval = PEERS[name]
+    prepare, max_eval = _ALL_PEERS[name]
     return common.score(problem, prepare(problem, int(budget * max_eval)))
 
 
@@ -197,7 +247,7 @@ def installed(names=tuple(PEERS)):
     found = []
     for name in names:
         try:
-            PEERS[name].prepare(problems.genz("gaussian", 2), 1)
+            _ALL_PEERS[name].prepare(problems.genz("gaussian", 2), 1)
         except MissingPeer as reason:
             print(f"{name} is missing and is left out. {reason}\n")
         else:

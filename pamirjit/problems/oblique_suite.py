@@ -10,11 +10,11 @@ from numba import njit
 
 from .problem import Draw, Family, Problem, draw_problem, ridge_integral
 
-# Axis-parallel regions of side h number h^(1 - dim) along an oblique surface, and their errors add
-# up to h^2 at a kink and to h at a jump. So the tolerances loosen quickly with the dimension.
+# In five dimensions and more, a curved edge is left to halving or to a lattice, so the tolerances
+# loosen quickly.
 SMOOTH_TOLERANCES = {2: 1e-9, 3: 1e-7, 5: 1e-4, 8: 1e-2}
-KINK_TOLERANCES = {2: 1e-7, 3: 1e-5, 5: 3e-3, 8: 5e-2}
-JUMP_TOLERANCES = {2: 1e-5, 3: 2e-3, 5: 5e-2, 8: 2e-1}
+KINK_TOLERANCES = {2: 1e-9, 3: 1e-8, 5: 3e-3, 8: 5e-2}
+JUMP_TOLERANCES = {2: 1e-9, 3: 1e-8, 5: 5e-2, 8: 2e-1}
 
 CLEARANCE = 8.0  # standard deviations from a peak to the nearest face: 6e-16 of it lies beyond
 ASPECT = 4.0  # a peak's longest axis over its shortest

@@ -262,3 +262,5 @@ TRACES = 10.0
 WATCHED_DEPTH = 16.0
 # Regions dropped for want of memory may take this share of the tolerance.
 RETIRED_SHARE = 0.6
+# Generations along an oblique edge between surveys for a surface that would explain it.
+RESURVEY_PERIOD = 4

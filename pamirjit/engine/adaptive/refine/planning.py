@@ -58,6 +58,8 @@ def _needs_survey(region: Region) -> bool:
     for d in range(region.dim):
         rough |= region.findings[d].rough != 0 and not region.findings[d].mended
     wanted = region.lineage.watched == WATCHED or (region.lineage.watched == UNSURVEYED and rough)
+    # A survey's grid may have been too coarse to show the edge that has been met since.
+    wanted |= region.dim <= 3 and region.lineage.oblique % P.RESURVEY_PERIOD == 1
     return wanted and _cuts(region) > 0
 
 

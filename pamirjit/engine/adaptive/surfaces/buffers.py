@@ -98,7 +98,7 @@ def new_work(sizes: Dimensions, worker: Worker) -> Work:
     work.ray_line, work.ray_surfaces, work.break_count = _ints(3, rays)
     work.brackets, work.owners = _rows(max(BRACKET_ROWS, dim)), _ints(2, SEGMENT)
     work.breaks = np.empty((rays, fields.MOST_BREAKS, words(Break)))
-    work.unfitted, work.noise, work.slack, work.hidden = _rows(4, components)
+    work.unfitted, work.noise, work.slack, work.hidden, work.caps = _rows(5, components)
 
     levels = (Level * dim)()
     for level in levels:

@@ -5,23 +5,37 @@ search descends. Each step also tries the minimum of the quadratic through the p
 follows a narrow valley, and for a quadratic g is the answer.
 """
 
+from pamirjit.engine.adaptive.rules.substitutions import position
 from pamirjit.engine.adaptive.surfaces.fields import MOST_DIPS, Site, Work
 from pamirjit.engine.adaptive.surfaces.grid import list_face, position_of, second_difference
-from pamirjit.engine.adaptive.surfaces.sampling import evaluate_switches, locate_all, switch_values
+from pamirjit.engine.adaptive.surfaces.sampling import (
+    evaluate_switches,
+    locate,
+    locate_all,
+    switch_values,
+)
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax, fmin, move
 from pamirjit.native.structs import Floats
 from pamirjit.native.vectors import fill
 
-MOST_DESCENTS = 4  # on one face, for one function
-MOST_STEPS = 40  # which can halve the pattern down to 1e-12 of the region
+MOST_DESCENTS = 16  # on one face, for one function
+MOST_STEPS = 96  # which can halve the pattern down to 1e-12 of the region, and move as often
+_FINEST = 2.0**-44
 # A quadratic falls below its samples by at most dim / 8 of their summed second differences, and a
 # cone by less than all of them.
 _MARGIN = 2.0
 # Second differences fall by 4 when a smooth function's pattern is halved, and by 2 at a cone.
 _SETTLING = 0.6
+# At a minimum, a step gains less than this share of them.
+_STILL = 0.125
+# The pattern grows by this factor while the search is on the move.
+_GROWTH = 1.5
 # Gauss-Seidel sweeps for the quadratic's minimum, enough for a valley 10 times as long as wide.
 _SWEEPS = 100
+# Steps of the pattern to go downhill where the quadratic has no minimum, as on the flank of a
+# Gaussian well or towards the end of an infinite range.
+_STRIDE = 2.0
 # Rows of `work.point`.
 _BEST, _CENTRE, _LOWER, _UPPER, _STEP = range(5)
 
@@ -87,7 +101,8 @@ def _descend(site: Site, row: int, start: float, depth: float) -> bool:
     """Move the best point to where g, which is `start` there, is well past zero; or fail."""
     work, dim, g = site.work, site.work.dim, switch_values(site, row)
     sign, least = -1.0 if start < 0.0 else 1.0, abs(start)
-    h, previous = 0.5 / (work.side - 1), 0.0
+    widest = 0.5 / (work.side - 1)
+    h, previous = widest, 0.0
     for _ in range(MOST_STEPS):
         count = _lay_pattern(work, h)
         locate_all(site, work.t, count)
@@ -95,17 +110,21 @@ def _descend(site: Site, row: int, start: float, depth: float) -> bool:
         curvature, before = _fit(work, g, sign), least
         least = _keep_best(work, g, sign, count, least)
         _minimise_model(work, h)
-        locate_all(site, work.t, 1)
-        evaluate_switches(site, 1)
-        least, moved = _keep_best(work, g, sign, 1, least), 0.0
+        count = 1 + _minimise_unmapped(site, h)
+        locate_all(site, work.t, count)
+        evaluate_switches(site, count)
+        least, moved = _keep_best(work, g, sign, count, least), 0.0
         for d in range(dim):
             moved = fmax(moved, abs(work.point[_BEST][d] - work.point[_CENTRE][d]))
-        if work.failed or (least < -depth and before - least < -0.5 * least):
+        if work.failed or h < _FINEST or (least < -depth and before - least < -0.5 * least):
             break
-        if moved < 1.5 * h:
-            if least > _MARGIN * curvature + (before - least) and curvature <= _SETTLING * previous:
-                break
-            h, previous = 0.5 * h, curvature
+        if moved >= 1.5 * h:
+            h = fmin(_GROWTH * h, widest)
+            continue
+        settled = curvature <= _SETTLING * previous and before - least <= _STILL * curvature
+        if settled and least > _MARGIN * curvature:
+            break
+        h, previous = 0.5 * h, curvature
     return least < -depth and not work.failed
 
 
@@ -159,14 +178,38 @@ def _minimise_model(work: Work, h: float) -> None:
             slope = model[dim][i]
             for j in range(dim):
                 slope += model[i][j] * step[j]
+            wanted = _STRIDE * ((model[dim][i] < 0.0) - (model[dim][i] > 0.0))
             if model[i][i] > 0.0:
-                wanted = fmax((lower[i] - centre[i]) / h, step[i] - slope / model[i][i])
-                wanted = fmin((upper[i] - centre[i]) / h, wanted)
-                change, step[i] = change + abs(wanted - step[i]), wanted
+                wanted = step[i] - slope / model[i][i]
+            wanted = fmin((upper[i] - centre[i]) / h, fmax((lower[i] - centre[i]) / h, wanted))
+            change, step[i] = change + abs(wanted - step[i]), wanted
         if change < 2.0**-30:
             break
     for d in range(dim):
         work.t[d][0] = centre[d] + h * step[d]
+
+
+@kernel
+def _minimise_unmapped(site: Site, h: float) -> bool:
+    """Make the second of `work.t` a guess that suits infinite axes, and say if there are any.
+
+    Their map squeezes a distant well into a sliver, so each parabola is fitted in x itself.
+    """
+    work, infinite, x = site.work, False, site.work.jacobian
+    for d in range(work.dim):
+        axis, centre = site.region.axes[d], work.point[_CENTRE][d]
+        lower, upper = work.point[_LOWER][d], work.point[_UPPER][d]
+        work.t[d][1] = work.t[d][0]
+        if axis.power < 0.0 and lower < upper:
+            infinite, x[0], x[1], x[2] = True, centre - h, centre, centre + h
+            locate(site, d, x, 3, x)
+            slope, bend = work.model[work.dim][d], 0.5 * work.model[d][d]
+            left, right = (slope - bend) / (x[1] - x[0]), (slope + bend) / (x[2] - x[1])
+            if right > left:
+                vertex = 0.5 * (x[0] + x[1] - left / (right - left) * (x[2] - x[0]))
+                t = position(axis, fmin(fmax(axis.lower, vertex), axis.upper))
+                work.t[d][1] = fmin(fmax(lower, t), upper)
+    return infinite
 
 
 @kernel

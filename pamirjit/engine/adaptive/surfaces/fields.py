@@ -164,6 +164,7 @@ class Work(Struct):
     verdict: int
     overhead: int  # the evaluations that preceded the nested integrals
     hidden: Floats  # [component]: a bound on what lies in islands and shells
+    caps: Floats  # [component]: and on what lies beyond a surface that clips the region
     unfitted: Floats  # [component]: the error of the tails
     noise: Floats  # [component]: the error in the value that rounding may cause
     slack: Floats  # [component]: and in the null rules

@@ -8,7 +8,7 @@ from pamirjit.engine.adaptive.error import evidence
 from pamirjit.engine.adaptive.error.evidence import off_axis_error, plain, record
 from pamirjit.engine.adaptive.refine.cuts import middle
 from pamirjit.engine.adaptive.refine.pricing import price
-from pamirjit.engine.adaptive.state import AdaptiveRun, Region, Rules, Sampler
+from pamirjit.engine.adaptive.state import AdaptiveRun, Region, Rules, Sampler, lineage_of, sums_of
 from pamirjit.engine.adaptive.surfaces.costs import pass_cost
 from pamirjit.engine.adaptive.surfaces.fields import (
     CLEAR,
@@ -22,7 +22,8 @@ from pamirjit.engine.adaptive.surfaces.fields import (
     surface_of,
     zone_of,
 )
-from pamirjit.engine.state import DONE, HUGE
+from pamirjit.engine.adaptive.surfaces.scans import LARGEST_CAP
+from pamirjit.engine.state import DONE, HUGE, OPEN
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmax, fmin
 
@@ -46,8 +47,13 @@ _MOST_RISE, _SECOND_ORDER = 2, 14
 # An axis is halved if it needs this many times the highest order, by the word of a high order or
 # of a region whose ancestors have tried those.
 _HOPELESS, _CREDIBLE_SETBACKS = 1.25, 3
+# An axis that is this many cuts behind is cut too. It may seem to serve well only because the grid
+# is too coarse along it to show that a line meets a surface twice.
+_MOST_LAG = 4
 # The most evaluations for one region, which is one thread's work for a fraction of a second.
 _LARGEST_PASS = 2**25
+# A run is crowded if it has this many regions, and this many more for each seed.
+_CROWD, _CROWD_BY_SEED = 2**14, 16
 
 
 @kernel
@@ -84,14 +90,16 @@ def _commit(region: Region, rules: Rules) -> None:
 def _approach(run: AdaptiveRun, work: Work, region: Region) -> bool:
     """For a region that the product rule has sampled, although surfaces cross it."""
     lineage, excess, hides = region.lineage, 0.0, False
+    patient = lineage.refusals < _PATIENCE[work.dim] and not region.holed
+    _doubt(run, work, region, patient)
     for c in range(region.components):
         record(region, c, plain(region, work.hidden[c], evidence.RULE))
         part = region.parts[c]
         error = part.errors[evidence.TRUNCATION] + off_axis_error(region, c) + work.hidden[c]
         excess, hides = fmax(excess, error * part.scale), hides or work.hidden[c] * part.scale > 1.0
-    patient = lineage.refusals < _PATIENCE[work.dim] and not region.holed
     # What lies between two surfaces may be out of reach of the lines through either.
-    unchecked = work.failed or (work.active > 1 and lineage.refusals < _FORCED[work.dim])
+    forced = lineage.refusals < _FORCED[work.dim] or (work.verdict == TREATABLE and work.dim <= 3)
+    unchecked = work.failed or (work.active > 1 and forced)
     if unchecked:
         unknown = run.level == 1 and run.seed_count > 1 and not region.sums[0].mass
         error = HUGE if unknown else fmax(2.0 * region.parts[0].tolerance, 1.0 / HUGE)
@@ -103,11 +111,37 @@ def _approach(run: AdaptiveRun, work: Work, region: Region) -> bool:
         if cost <= _LARGEST_PASS and (worth or work.dim <= 3):
             _repeat(work, region)
             return True
-    elif patient and _halve_surfaces(work, region):
+    elif patient and _halve(work, region, _unplaced(work)):
         return True
     if not (_PATIENCE[work.dim] or hides or excess > _WORTH_WATCHING):
         lineage.watched = state.IGNORED
     return False
+
+
+@kernel
+def _doubt(run: AdaptiveRun, work: Work, region: Region, patient: bool) -> None:
+    """Allow for a cap that the product rule has missed. Such errors add in quadrature.
+
+    A wedge between two surfaces may escape the lines as well. So while several cross a region, it
+    is taken to hide a cap of its own density, the domain's or its parent's, whichever is greatest.
+    """
+    lineage = region.lineage
+    parent, before = lineage_of(run.pool, lineage.parent), sums_of(run.pool, lineage.parent)
+    wedged = work.active > 1 and (patient or work.dim <= 3) and not is_crowded(run)
+    for c in range(region.components):
+        sums, doubt = region.sums[c], work.caps[c]
+        if wedged:
+            doubt = fmax(doubt, LARGEST_CAP * sums.mass)
+        if wedged and parent.level:
+            seed = LARGEST_CAP * run.answer[c][state.TOTAL_MASS] / run.seed_count
+            inherited = before[c].scatter * 2.0 ** (parent.depth - lineage.depth)
+            doubt = fmax(doubt, fmax(seed * 2.0**-lineage.depth, inherited))
+        sums.scatter = fmax(sums.scatter, doubt)
+
+
+@kernel
+def is_crowded(run: AdaptiveRun) -> bool:
+    return run.agreed[OPEN] > _CROWD + _CROWD_BY_SEED * run.seed_count
 
 
 @kernel
@@ -123,18 +157,36 @@ def _repeat(work: Work, region: Region) -> None:
 
 
 @kernel
-def _halve_surfaces(work: Work, region: Region) -> bool:
-    """Cut every axis along which an active function varies, and say if there is one."""
-    cuts = 0
+def _halve(work: Work, region: Region, axes: int) -> bool:
+    """Plan to cut a set of axes, and any that lag far behind. Say if there are any cuts."""
+    cuts = most = 0
     for d in range(work.dim):
-        varies, stride = False, work.strides[d]
-        for s in range(work.active if work.unplaced >> d & 1 else 0):
-            g = work.grid[surface_of(work, s).row]
-            for node in range(0 if varies else work.size):
-                varies |= work.digits[d][node] > 0 and g[node] != g[node - stride]
-        region.axes[d].cut = middle(region, d, False) if varies else math.nan
+        most = max(most, region.axes[d].halvings)
+    for d in range(work.dim):
+        lags = axes != 0 and region.axes[d].halvings + _MOST_LAG <= most and _varies(work, d)
+        region.axes[d].cut = middle(region, d, False) if axes >> d & 1 or lags else math.nan
         cuts += not math.isnan(region.axes[d].cut)
     return cuts > 0
+
+
+@kernel
+def _varies(work: Work, d: int) -> bool:
+    """Whether an active function does so along axis d."""
+    for s in range(work.active):
+        g = work.grid[surface_of(work, s).row]
+        for node in range(work.size):
+            if work.digits[d][node] > 0 and g[node] != g[node - work.strides[d]]:
+                return True
+    return False
+
+
+@kernel
+def _unplaced(work: Work) -> int:
+    """The set of axes that stand in the way of the rule."""
+    axes = 0
+    for d in range(work.dim):
+        axes |= (work.unplaced >> d & 1 != 0 and _varies(work, d)) << d
+    return axes
 
 
 @kernel
@@ -171,11 +223,7 @@ def _refine(work: Work, region: Region) -> None:
         _repeat(work, region)
         return
     lineage.setbacks += 1
-    cuts = 0
-    for d in range(work.dim):
-        region.axes[d].cut = middle(region, d, False) if halved >> d & 1 else math.nan
-        cuts += not math.isnan(region.axes[d].cut)
-    if not cuts:
+    if not _halve(work, region, halved):
         lineage.state = DONE
 
 

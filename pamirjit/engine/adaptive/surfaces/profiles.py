@@ -32,8 +32,10 @@ _NEAREST_GRAINS = 1024.0
 _SIGNIFICANT = 1024.0
 # Beyond this power, the Gauss rule converges fast enough with no grading.
 _SMOOTH_POWER = 2.7
-# The slopes of a power agree this well, and a half-integer is known by this much.
-_STEADY, _HALF = 0.25, 0.02
+# The slopes of a power agree this well.
+_STEADY = 0.25
+# A slope counts as a half-integer if it is within this many times its uncertainty, and this near.
+_DOUBTS, _HALF = 4.0, 0.02
 
 
 @kernel
@@ -75,8 +77,7 @@ def _measure(
         alpha, share = read_profile(values(site, c), count, grain, work.jacobian)
         width = fmin(width, share * abs(reach))
         if alpha < _SMOOTH_POWER:
-            half = abs(alpha - math.floor(alpha) - 0.5) < _HALF
-            law = max(law, HALF_POWER if half else ANY_POWER)
+            law = max(law, HALF_POWER if alpha - math.floor(alpha) == 0.5 else ANY_POWER)
             work.exponent = fmin(work.exponent, alpha)
     return law, width
 
@@ -87,7 +88,7 @@ def read_profile(f: Floats, count: int, grain: float, rest: Floats) -> tuple[flo
 
     `f[k]` is the value at the distance 4^-k, and `rest` is scratch.
     """
-    last, floor, below = -1, 0.0, 0.0
+    last, floor, below, best, doubt = -1, 0.0, 0.0, math.nan, math.inf
     for k in range(count - 3):
         grain *= _RATIO
         rest[k] = f[k + 3] - 21 / 16 * f[k + 2] + 21 / 64 * f[k + 1] - f[k] / 64
@@ -95,19 +96,31 @@ def read_profile(f: Floats, count: int, grain: float, rest: Floats) -> tuple[flo
         floor = _SIGNIFICANT * rounding
         if abs(rest[k]) > floor:
             last, below = k, math.inf
+            slope = _slope(rest, k) if k > 1 else math.nan
+            drift = abs(slope - _slope(rest, max(k - 1, 1))) + rounding / abs(rest[k])
+            if drift < doubt:
+                best, doubt = slope, drift
         elif last == k - 1:
             below = floor
     if last < 2:
         return math.inf, math.inf
-    fall, before = rest[last - 1] / rest[last], rest[last - 2] / rest[last - 1]
-    alpha = math.log(fall) / math.log(_RATIO) if fall > 0.0 else math.inf
-    steady = before > 0.0 and abs(math.log(before) / math.log(_RATIO) - alpha) < _STEADY
+    fall, alpha = rest[last - 1] / rest[last], _slope(rest, last)
+    steady = abs(_slope(rest, last - 1) - alpha) < _STEADY
     # A power goes on until rounding hides it. One that stops short was the wing of a ridge.
     if steady and alpha < _SMOOTH_POWER and abs(rest[last] / fall) < _RATIO * below:
-        return alpha, math.inf
+        half = math.floor(alpha) + 0.5
+        is_half = abs(alpha - half) < _HALF and abs(best - half) < _DOUBTS * doubt
+        return half if is_half else alpha, math.inf
     while last and abs(rest[last - 1]) > _RATIO**2 * abs(rest[last]):
         last -= 1
     # A single small value may be an accident, where two terms of a smooth function cancel.
     if last < 2 or abs(rest[last - 2]) > _RATIO**4 * abs(rest[last]):
         return math.inf, math.inf
     return math.inf, _RATIO ** (-1.0 - last)
+
+
+@kernel
+def _slope(rest: Floats, k: int) -> float:
+    """The exponent that two successive filtered values show."""
+    fall = rest[k - 1] / rest[k]
+    return math.log(fall) / math.log(_RATIO) if fall > 0.0 else math.inf

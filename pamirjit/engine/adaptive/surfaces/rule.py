@@ -33,7 +33,7 @@ from pamirjit.engine.adaptive.surfaces.fields import (
     zone_of,
 )
 from pamirjit.engine.adaptive.surfaces.panels import STEEPEST
-from pamirjit.engine.adaptive.surfaces.planning import ORDER_BITS, plan_treated
+from pamirjit.engine.adaptive.surfaces.planning import ORDER_BITS, is_crowded, plan_treated
 from pamirjit.engine.adaptive.surfaces.quadrature import (
     integrate_line,
     integrate_region,
@@ -53,8 +53,8 @@ _NOISY = 16.0
 _USUAL_ACCURACY = 1e-10
 # An edge that no function marks multiplies the regions along it, and the product rule treats that
 # better. A point of trouble does not. So the rule yields once it has been halved this often, in a
-# run that has this many regions, and this many more for each seed.
-_MOST_SETBACKS, _CROWD, _CROWD_BY_SEED = 5, 2**14, 16
+# crowded run.
+_MOST_SETBACKS = 5
 
 
 @step
@@ -68,9 +68,8 @@ def apply_surfaces(worker: Sampler, region: Region, rules: Rules, work: Work) ->
     work.accuracy, work.verdict = _accuracy(run), survey(site)
     if parent.refusals or parent.watched == state.UNSURVEYED:
         _forget_edge(region, work.verdict)
-    crowded = run.agreed[OPEN] > _CROWD + _CROWD_BY_SEED * run.seed_count
     if work.verdict == TREATABLE:
-        yields = crowded and lineage.setbacks >= _MOST_SETBACKS
+        yields = is_crowded(run) and lineage.setbacks >= _MOST_SETBACKS
         work.verdict = REFUSED if yields or not _prepare(site) else TREATABLE
     if work.verdict == TREATABLE:
         _set_orders(run, site)
@@ -91,9 +90,10 @@ def apply_surfaces(worker: Sampler, region: Region, rules: Rules, work: Work) ->
         plan_treated(work, region, rules)
         return state.PLANNED
     fill(work.hidden, 0.0, region.components)
+    fill(work.caps, 0.0, region.components)
     if work.verdict in (TREATABLE, REFUSED):
         work.failed = 0
-        weigh_slivers(site, work.hidden)
+        weigh_slivers(site)
     return state.DECLINED
 
 

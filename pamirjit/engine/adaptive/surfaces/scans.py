@@ -28,6 +28,8 @@ _SHRINK, _SHIFT = 0.97, 0.0113
 _NARROW = 0.25
 # A thin shell may be this many times larger than the line through it makes it seem.
 _SHELL_SAFETY = 4.0
+# The share of a region that a cap on one face may hold, and still touch no node, line or probe.
+LARGEST_CAP = 1 / 64
 # A ridge has fallen to a small part of its height at this many widths.
 _RIDGE_REACH = 2.0
 _POINT = 5  # a row of `work.point`
@@ -109,35 +111,36 @@ def _measure(site: Site, node: int, axis: int) -> None:
 
 
 @kernel
-def weigh_slivers(site: Site, hidden: Floats) -> None:
-    """Bound, for each component, what lies in islands and shells that nodes could miss."""
+def weigh_slivers(site: Site) -> None:
+    """Bound, for each component, what lies in islands, shells and caps that nodes could miss."""
     work, point = site.work, site.work.point[_POINT]
     for dip in range(work.dip_count):
         for axis in range(work.dim):
-            _weigh_line(site, work.dips[dip], axis, hidden)
+            _weigh_line(site, work.dips[dip], axis)
     for s in range(work.active):
         for which in range(LINES):
             node, axis = _crossing(work, s, which)
             if node >= 0:
                 position_of(work, node, point)
-                _weigh_line(site, point, axis, hidden)
+                _weigh_line(site, point, axis)
 
 
 @kernel
-def _weigh_line(site: Site, point: Floats, axis: int, hidden: Floats) -> None:
+def _weigh_line(site: Site, point: Floats, axis: int) -> None:
     work = site.work
     _scan(site, point, axis)
     breaks, count = breaks_of(work, 0), work.break_count[0]
     for k in range(count + 1):
         a, b = breaks[k - 1].t if k else -1.0, breaks[k].t if k < count else 1.0
-        _weigh_piece(site, point, axis, a, b, hidden)
+        _weigh_piece(site, point, axis, a, b)
         if k < count:
             reach = _RIDGE_REACH * breaks[k].width
-            _weigh_piece(site, point, axis, fmax(b - reach, -1.0), fmin(b + reach, 1.0), hidden)
+            _weigh_piece(site, point, axis, fmax(b - reach, -1.0), fmin(b + reach, 1.0))
+            _weigh_cap(site, point, axis, b, a, breaks[k + 1].t if k + 1 < count else 1.0)
 
 
 @kernel
-def _weigh_piece(site: Site, point: Floats, axis: int, a: float, b: float, hidden: Floats) -> None:
+def _weigh_piece(site: Site, point: Floats, axis: int, a: float, b: float) -> None:
     """Compare the middle of a narrow piece with the straight line from each side of it."""
     work, width, middle = site.work, b - a, 0.5 * (a + b)
     if not 2.0 * MERGE_GRAINS * work.grain[axis] < width < _NARROW:
@@ -154,4 +157,21 @@ def _weigh_piece(site: Site, point: Floats, axis: int, a: float, b: float, hidde
         # At a lone edge one side agrees with the middle. At an island or a shell neither does.
         for j in range(1, count, 2):
             miss = fmin(miss, abs(f[0] - 2.0 * f[j] + f[j + 1]))
-        hidden[c] = fmax(hidden[c], _SHELL_SAFETY * 0.5 * width * miss if miss < math.inf else 0.0)
+        if miss < math.inf:
+            work.hidden[c] = fmax(work.hidden[c], _SHELL_SAFETY * 0.5 * width * miss)
+
+
+@kernel
+def _weigh_cap(site: Site, point: Floats, axis: int, root: float, a: float, b: float) -> None:
+    """Compare the shorter of the pieces at a root with the straight line from the longer one."""
+    work, width = site.work, fmin(fmin(root - a, b - root), _NARROW)
+    if not width > 2.0 * MERGE_GRAINS * work.grain[axis]:
+        return
+    t, step = work.t[axis], math.copysign(0.25 * width, a + b - 2.0 * root)
+    t[0], t[1], t[2] = root - step, root + step, root + 3.0 * step
+    sample_line(site, point, axis, 3)
+    for c in range(0 if work.failed else site.region.components):
+        f = values(site, c)
+        miss = abs(f[0] - 2.0 * f[1] + f[2])
+        if miss < math.inf:
+            work.caps[c] = fmax(work.caps[c], fmin(0.5 * width, LARGEST_CAP) * miss)
