@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pamirjit as pj
+from pamirjit import problems
 
 INF, PI = math.inf, math.pi
 LINE, UNIT = (-INF, INF), (0, 1)
@@ -193,6 +194,14 @@ def test_what_suits_the_adaptive_rules_stays_with_them(dim):
     assert auto.method == "adaptive" and auto.estimate == adaptive.estimate
     assert auto.estimate == pytest.approx(dim / 3, rel=1e-12)
     assert auto.nfev == adaptive.nfev or dim > 19
+
+
+@pytest.mark.parametrize(("family", "seed"), [("product-peak", 1), ("kink", 0)])
+def test_adaptive_rules_that_gain_their_digits_late_are_left_to_finish(family, seed):
+    problem = problems.genz(family, 8, seed)
+    result = pj.integrate(problem.f, problem.domain, args=problem.args, rtol=1e-6)
+    assert result.method == "adaptive"
+    assert result.estimate == pytest.approx(problem.exact, rel=1e-6)
 
 
 def test_a_change_of_course_counts_every_evaluation():

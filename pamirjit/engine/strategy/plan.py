@@ -31,6 +31,9 @@ _MARGIN = 4.0
 # When none promises to finish, each adaptive one has this share of the budget to prove that wrong,
 # and the given coordinates are kept unless another's error will be so many times smaller.
 _TRIAL, _LOYALTY = 1 / 64, 30.0
+# On a finite domain the adaptive rules often gain their digits in a few late levels, so they may
+# spend this share of the work that a rival promises.
+_HOME_TRIAL = 0.5
 # An adaptive run whose error is more than this share of its estimate has no digit yet.
 _LOST = 0.5
 
@@ -170,7 +173,10 @@ class Contest(NamedTuple):
                 own = math.inf  # Its error falls quickly only while it is absurdly large.
             # Forecasts err, so the work already done has a say (as in the ski-rental problem).
             better = other * (1 if spent > other else _MARGIN) < own
-            return best if better and spent > _TRIAL * other else stage, False
+            box = box_of(self.domain)
+            at_home = stage == GIVEN and (box is None or box.finite)
+            share = _HOME_TRIAL if at_home and self.domain.dim <= _ADAPTIVE_FIRST_DIM else _TRIAL
+            return best if better and spent > share * other else stage, False
         if own < math.inf and (self.seen.relative < _LOST or self.planned < _TRIAL * self.whole):
             return stage, False
         return self._without_promise(stages)
