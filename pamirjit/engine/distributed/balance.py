@@ -148,6 +148,7 @@ def _divide_families(space: Workspace, limit: float) -> None:
         counts.repeat(counts),
     )
     head["first"], head["children"] = (first + size * k // parts for k in (part, part + 1))
+    run.tally[state.SEEDS] += np.count_nonzero((head["level"] == 0) & (part > 0))
     rows.remove(space, run.resting + large)
     space.reserve_pool(run.pool.count + len(copies))
     rows.insert(space, copies, resting=False)
