@@ -152,6 +152,11 @@ def test_two_modes(place, width):
     assert_logarithm(batch(f, LINE, 10, log=True), math.log(2 * PI**5))
 
 
+def test_a_map_that_suits_one_lobe_and_misses_the_other_is_not_taken():
+    result = batch(lambda x: (x[:, 0] - 0.05) ** 3 * np.exp(-(x * x).sum(1)), LINE, 25, rtol=1e-2)
+    assert result.success and abs(result.estimate + 0.075125 * PI**12.5) <= result.error
+
+
 def test_points_lead_to_a_peak_that_underflows_elsewhere():
     centre = 30.0 * np.arange(10)
 

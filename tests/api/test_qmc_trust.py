@@ -10,6 +10,7 @@ import pytest
 
 import pamirjit as pj
 from pamirjit.api.output import watching
+from pamirjit.engine import method
 
 pytestmark = pytest.mark.filterwarnings("ignore::pamirjit.IntegrationWarning")
 
@@ -50,12 +51,12 @@ def test_infinite_variance_widens_the_error(power):
 
 
 @pytest.mark.parametrize("power", [1.0, 1.3])
-@pytest.mark.parametrize("method", ["auto", "qmc"])
-def test_a_divergent_pole_is_no_success(power, method):
+@pytest.mark.parametrize("name", ["auto", "qmc"])
+def test_a_divergent_pole_is_no_success(power, name):
     def f(x):
         return abs(x[:, 0] - x[:, 1]) ** -power
 
-    result = qmc(f, pj.Box.unit(20), vectorized=True, rtol=0.1, max_eval=4e5, method=method)
+    result = qmc(f, pj.Box.unit(20), vectorized=True, rtol=0.1, max_eval=4e5, method=name)
     assert (result.success, result.method) == (False, "qmc")
 
 
@@ -95,9 +96,10 @@ def test_the_tolerance_that_is_said_to_be_within_reach_is():
     assert abs(result.estimate - rough_integral(-0.5, 0, 0)) <= result.error
 
 
-def test_with_no_limit_a_hopeless_run_ends_early():
+def test_with_no_limit_a_hopeless_run_ends_early(monkeypatch):
+    monkeypatch.setitem(method._MAX_EVAL, "simd", 4e8)
     result = qmc(rough, CUBE, args=(0.3, 0.0, 0.0))
-    assert result.status == "max_eval" and result.nfev < 2e8
+    assert result.status == "max_eval" and result.nfev < 1e7
     assert re.search("ended early.*is within reach", result.message)
     assert abs(result.estimate - rough_integral(0.3, 0, 0)) <= result.error
 

@@ -44,6 +44,7 @@ class Pilot(NamedTuple):
     log_mass: float  # of the integrand's size
     log_typical: float  # the same from the median replicate, which no lucky point raises
     log_least: np.ndarray  # for each component, a lower bound on its mass
+    log_most: np.ndarray  # and an upper bound on the mass that this map's points reach
     variation: float  # the weights' standard deviation over their mean
     tolerance: float  # as a share of the mass, in the most demanding component
     points: float  # needed to meet it
@@ -68,7 +69,7 @@ def run_pilot(target: Target, through: Map, size: int, aim: Aim, rng: np.random.
     facts = through, shifts, sample, heaviest, coverage, not (sample.values < 0).any()
     if top == -math.inf:
         nothing = np.full(len(sample.values), -math.inf)
-        return Pilot(*facts, top, top, nothing, math.inf, rtol, math.inf)
+        return Pilot(*facts, top, top, nothing, nothing, math.inf, rtol, math.inf)
     sizes = charts * np.exp(sample.heights - top)
     weights = sizes[None]
     if len(sample.values) == 1 and not target.logarithmic:
@@ -89,13 +90,14 @@ def run_pilot(target: Target, through: Map, size: int, aim: Aim, rng: np.random.
     points = points * (bound / math.sqrt(confidence.REPLICATES) / tolerance) ** (1 / _RATE)
     floor = confidence.MISSED * np.ptp(weights, axis=(2, 3)).max(axis=1) / tolerance
     seen = mass > 0
-    least = mass - 2 * confidence.FACTOR * masses.std(axis=1, ddof=1) / math.sqrt(REPLICATES)
+    margin = 2 * confidence.FACTOR * masses.std(axis=1, ddof=1) / math.sqrt(REPLICATES)
     sizes = sizes.reshape(charts, REPLICATES, count)
     return Pilot(
         *facts,
         log_mass=top + math.log(sizes.mean()),
         log_typical=top + float(np.log(np.sort(sizes.mean(axis=(0, 2)))[REPLICATES // 2])),
-        log_least=top + np.log(np.maximum(least, 0.0)),
+        log_least=top + np.log(np.maximum(mass - margin, 0.0)),
+        log_most=top + np.log(mass + margin),
         variation=float(np.sqrt(sizes.var(axis=(1, 2)).mean()) / sizes.mean()),
         tolerance=float((tolerance / mass)[seen].min()),
         points=float(np.nan_to_num(np.maximum(points, floor)[seen], nan=math.inf).max()),

@@ -18,6 +18,8 @@ _RETURN = 3.0
 # A mode counts as sampled once so many points are expected in it. That is in doubt only where its
 # weight is more than the second of these times the mean.
 _HITS, _SPARSE = 30.0, 10.0
+# What is added to the logarithm of a map's work if it is sure to miss mass that another has seen.
+_BLIND = 10.0
 # The pilots whose points are held, in case their maps are refitted.
 _LEADERS = 3
 
@@ -107,7 +109,8 @@ class Trials:
         """A map that misses mass shows small errors, so what it misses counts against it."""
         missed = self.log_typical - pilot.log_typical if pilot.log_typical > -math.inf else 1e300
         work = min(self.points(pilot), 1e300) * (pilot.map.cost + self.aim.cost)
-        return math.log(work) + 4 * max(missed, 0.0)
+        is_blind = bool((pilot.log_most + pilot.tolerance < self.log_least).any())
+        return math.log(work) + 4 * max(missed, 0.0) + _BLIND * is_blind
 
     def pays(self, evaluations: float, steps: float = 1) -> bool:
         """Whether so many evaluations, in so many steps, cost little beside what they may save."""
