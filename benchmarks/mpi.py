@@ -16,7 +16,8 @@ from numba import njit
 
 import pamirjit as pj
 
-SPEED_TARGET, BALANCE_TARGET = 1.7, 1.1
+SPEED_TARGET, BALANCE_TARGET = 0.92, 1.1
+SIZES = 2, 4, 8, 16
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 # The projection's machine: seconds for a message, and bytes a second on each rank's link.
 LATENCY, BANDWIDTH = 5e-6, 1e9
@@ -67,7 +68,7 @@ def count_traffic(name):
     """One rank of a job. The first prints what all have counted."""
     from mpi4py import MPI
 
-    from pamirjit.engine.distributed import ledger
+    from pamirjit.engine.distributed import ledger, levels
 
     world, counts, conclude = MPI.COMM_WORLD, Counter(), ledger.add_up
 
@@ -76,7 +77,19 @@ def count_traffic(name):
         counts["regions"] = max(counts["regions"], space.run.pool.count)
         return conclude(space, team)
 
+    def timing(step):
+        """The processor time in a step that every rank takes between levels."""
+
+        def timed(*arguments):
+            started = time.thread_time()
+            outcome = step(*arguments)
+            counts["serial"] += time.thread_time() - started
+            return outcome
+
+        return timed
+
     CALLS[name](comm=world, callback=stop)
+    levels._next_level = timing(levels._next_level)
     ledger.add_up = noting_own_evaluations
     result = CALLS[name](comm=Metered(world, counts))
     if ranks := world.gather(counts):
@@ -130,18 +143,18 @@ def speed():
     for name in CALLS:
         run = launch(time_ranks, name, 2)
         gain, ceiling = run["one"] / run["two"], 2 * run["one"] / run["apart"]
-        target = common.verdict(f"{SPEED_TARGET}x", gain >= SPEED_TARGET)
+        target = common.verdict(f"{SPEED_TARGET:.0%} of that", gain >= SPEED_TARGET * ceiling)
         times = [common.duration(run[key]) for key in ("one", "two")]
-        gains = common.factor(gain), target, common.factor(ceiling)
+        gains = common.factor(gain), common.factor(ceiling), target
         rows.append([name, f"{run['nfev']:.3g}", *times, *gains, run["same"]])
-    columns = ["Call", "Evaluations", "One rank", "Two ranks", "Gain", "Target"]
-    columns += ["Gain of two separate runs", "Same bits"]
+    columns = ["Call", "Evaluations", "One rank", "Two ranks", "Gain"]
+    columns += ["Gain of two separate runs", "Target", "Same bits"]
     common.table(columns, rows)
 
 
 def traffic():
     common.heading("Balance and traffic on ranks that share the cores")
-    runs = {(name, size): launch(count_traffic, name, size) for name in CALLS for size in (8, 16)}
+    runs = {(name, size): launch(count_traffic, name, size) for name in CALLS for size in SIZES}
     balance = ["Evaluations", "Levels", "Busiest / mean", "Target", "Most regions on a rank"]
     common.table(["Call", "Ranks", *balance], ([*key, *balanced(run)] for key, run in runs.items()))
     print("What a rank sends in a level, on average; the largest over the ranks.\n")
@@ -149,15 +162,19 @@ def traffic():
         f"{kind} {what}" for kind in ("gather", "sum", "region") for what in ("calls", "bytes")
     ]
     common.table(
-        ["Call", "Ranks", *map(str.capitalize, kinds)],
+        ["Call", "Ranks", *map(str.capitalize, kinds), "Work between levels"],
         (
-            [*key, *(f"{column(run, kind).max() / run['levels']:,.0f}" for kind in kinds)]
+            [
+                *key,
+                *(f"{column(run, kind).max() / run['levels']:,.0f}" for kind in kinds),
+                common.duration(column(run, "serial").max() / run["levels"]),
+            ]
             for key, run in runs.items()
         ),
     )
     print("A projection, not a measurement: the efficiency of that run, and of a larger one.\n")
     common.table(
-        ["Call", "Ranks", "Time communicating", "That run", "1,000 times the work"],
+        ["Call", "Ranks", "Time not sampling", "That run", "1,000 times the work"],
         ([name, size, *projection(runs[name, 16], size)] for name in CALLS for size in (64, 1024)),
     )
 
@@ -179,6 +196,7 @@ def projection(run, size):
     rounds = (most["gather calls"] + most["sum calls"]) * math.log2(size)
     fixed = (rounds + column(run, "region calls").max() * growth) * LATENCY
     fixed += (size * most["gather bytes"] + 2 * most["sum bytes"]) / BANDWIDTH
+    fixed += most["serial"]
     moving, work = column(run, "region bytes").max() / BANDWIDTH, run["nfev"] * PACE / size
     moving /= growth
     shares = (k * work / (k * (work * imbalance(run) + moving) + fixed) for k in (1, 1000))

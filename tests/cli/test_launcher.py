@@ -1,17 +1,16 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from pamirjit.cli.launcher import Launch
+from tests.parallel.launching import on_ranks
 
-MPIEXEC = Path(sys.executable).with_name("mpiexec")
 # Rank 1 alone takes the branch, and only when it is given an argument.
 MODEL = """
-import os, sys
-if os.environ["PMI_RANK"] == "1" and "--args" in sys.argv:
+import sys; from mpi4py import MPI
+if MPI.COMM_WORLD.rank == 1 and "--args" in sys.argv:
     raise OSError("no data here") if "1" in sys.argv else KeyboardInterrupt
 def f(x): return 6 * x[0] * x[1] ** 2
 """
@@ -19,7 +18,7 @@ def f(x): return 6 * x[0] * x[1] ** 2
 
 def launched(folder, line):
     (folder / "model.py").write_text(MODEL)
-    words = [MPIEXEC, "-n", "2", sys.executable, "-m", "pamirjit", "model.py:f", *line.split()]
+    words = on_ranks(2, "-m", "pamirjit", "model.py:f", *line.split())
     return subprocess.run(words, cwd=folder, capture_output=True, text=True, timeout=300)
 
 

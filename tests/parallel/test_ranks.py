@@ -1,22 +1,19 @@
 import json
 import os
-import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 import pamirjit as pj
-
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+from tests.parallel.launching import on_ranks
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_every_scenario_passes_on_every_rank(ranks, tmp_path):
     script = Path(__file__).with_name("scenarios.py")
     job = subprocess.run(
-        [MPIEXEC, "-n", str(ranks), sys.executable, script, tmp_path],
+        on_ranks(ranks, script, tmp_path),
         capture_output=True,
         text=True,
         env=os.environ | {"MPIEXEC_TIMEOUT": "600", "OPENBLAS_NUM_THREADS": "1"},
