@@ -155,6 +155,18 @@ def test_a_lattice_of_islands():
     check(f, SQUARE, 1 + 100 * float(quarter) / PI**2, rtol=1e-6)
 
 
+@pytest.mark.parametrize("seed", [5, 140, 388])
+def test_a_thin_cap_between_a_sphere_and_a_plane(seed):
+    def f(x, centre, radius, normal, height):
+        return 1.0 + 1e3 * ball(x, centre, radius) * (normal @ (x - centre) > height)
+
+    rng = np.random.default_rng(seed)
+    centre, radius, normal = rng.uniform(0.4, 0.6, 3), rng.uniform(0.05, 0.4), rng.normal(size=3)
+    depth = radius * 10 ** rng.uniform(-3, 0)
+    exact = 1 + 1e3 * PI * depth**2 * (radius - depth / 3)
+    check(f, pj.Box.unit(3), exact, centre, radius, normal / np.linalg.norm(normal), radius - depth)
+
+
 def test_complex_arrays():
     def f(x):
         return np.array([1.0, 1j * x[1] ** 2]) * (x @ x < 0.81)

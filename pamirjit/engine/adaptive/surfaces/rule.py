@@ -42,6 +42,7 @@ from pamirjit.engine.adaptive.surfaces.quadrature import (
 from pamirjit.engine.adaptive.surfaces.sampling import begin
 from pamirjit.engine.adaptive.surfaces.scans import measure_gradings, weigh_slivers
 from pamirjit.engine.adaptive.surfaces.survey import survey
+from pamirjit.engine.adaptive.surfaces.tangency import nearly_touch
 from pamirjit.engine.state import EPSILON, OPEN
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmax, fmin
@@ -120,7 +121,7 @@ def _accuracy(run: AdaptiveRun) -> float:
 @kernel
 def _prepare(site: Site) -> bool:
     """Find all that the nested integrals need to know, and say if they can be done."""
-    if site.region.gain > 1.0 or not choose_directions(site):
+    if site.region.gain > 1.0 or not choose_directions(site) or nearly_touch(site):
         return False
     measure_gradings(site)
     prepare_levels(site.work)
