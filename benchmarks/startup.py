@@ -10,7 +10,7 @@ from pathlib import Path
 import common
 from common import duration, factor, verdict
 
-TARGET = 3
+FIRST_TARGET, LATER_TARGET = 8, 3
 FUNCTION = """
 import numpy as np
 from numba import njit
@@ -44,12 +44,16 @@ def main():
     repeats = parser.parse_args().repeats
     common.heading("Start-up")
     first, baseline = first_and_later(BASELINE, repeats)
-    rows = [["Numba alone", duration(first), duration(baseline), "1x", "-"]]
+    rows = [["Numba alone", duration(first), duration(baseline), "-", "-"]]
     for name, source in {"integrate": INTEGRATE, "pamir": PAMIR}.items():
         first, later = first_and_later(source, repeats)
-        target = verdict(f"{TARGET}x", later <= TARGET * baseline)
-        rows.append([name, duration(first), duration(later), factor(later / baseline), target])
-    common.table(["Process", "Empty cache", "Later runs", "Against Numba alone", "Target"], rows)
+        ratios = [
+            f"{factor(time / baseline)} ({verdict(f'{target}x', time <= target * baseline)})"
+            for time, target in ((first, FIRST_TARGET), (later, LATER_TARGET))
+        ]
+        rows.append([name, duration(first), duration(later), *ratios])
+    columns = ["Empty cache", "Later runs", "The first against Numba alone", "Later ones"]
+    common.table(["Process", *columns], rows)
 
 
 if __name__ == "__main__":

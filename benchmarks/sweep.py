@@ -11,7 +11,7 @@ from numba import njit
 import pamirjit as pj
 from pamirjit.problems import Problem
 
-RTOL, TARGET = 1e-8, 10
+RTOL, TARGET = 1e-8, 8
 SQUARE = pj.Box.unit(2)
 
 

@@ -14,9 +14,11 @@ from pamirjit.native.checked import CHECKED, raising
 from pamirjit.native.definitions import kernel, primitive
 from pamirjit.native.dependencies import digest
 from pamirjit.native.target import optimize
+from pamirjit.native.terminal import notice
 
 __all__ = ["Step", "kernel", "optimize", "primitive", "step"]
 
+_COMPILING = "pamirjit is compiling its engine for this processor, once only ..."
 _lock = threading.RLock()
 _addresses: dict[str, int] = {}
 
@@ -68,7 +70,7 @@ step = Step
 def _build(function: Callable[..., int], name: str) -> bytes:
     from pamirjit.native.compiler import translate  # Most processes find all in the cache.
 
-    with _collector_paused():
+    with notice(_COMPILING), _collector_paused():
         return target.object_code(translate(function, name))
 
 

@@ -90,3 +90,13 @@ def test_threads_that_arrive_together_compile_a_step_once(load, built):
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(lambda _: step.call(), range(4))) == {7}
     assert len(built) == 1
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_a_terminal_is_told_what_the_wait_is_for(load, capsys, monkeypatch, terminal):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    load().call()
+    shown = capsys.readouterr().err
+    assert ("compiling its engine" in shown) == terminal == shown.endswith(" \r")
+    load().call()
+    assert capsys.readouterr().err == ""

@@ -2,13 +2,13 @@
 
 import importlib.util
 import math
-import sys
 import threading
 from functools import cache
 from typing import Any, Self
 
 from pamirjit.api.options import Options
 from pamirjit.native.machine import clock
+from pamirjit.native.terminal import in_notebook, is_watched, stream
 
 # Unless it was asked for, a bar waits until the run has lasted this long.
 DELAY_SECONDS = 2.0
@@ -34,7 +34,7 @@ class Bar:
         self._started = clock() if started is None else started
         self._meter: Any = None
         self._next = self._started + (0.0 if self._asked else DELAY_SECONDS)
-        if not (options.speaks and (_has_audience() if self._asked is None else self._asked)):
+        if not (options.speaks and (is_watched() if self._asked is None else self._asked)):
             self._next = math.inf
 
     def __enter__(self) -> Self:
@@ -82,7 +82,7 @@ class Bar:
         self._next = clock() + REFRESH_SECONDS
 
     def _open(self, share: float, text: str) -> Any:
-        notebook = _in_notebook()
+        notebook = in_notebook()
         return _meter_type(notebook and importlib.util.find_spec("ipywidgets") is not None)(
             desc=self.label,
             total=1,
@@ -91,21 +91,8 @@ class Bar:
             bar_format=_FORMAT,
             leave=bool(self._asked),
             dynamic_ncols=not notebook,
-            # A notebook shows stderr in red.
-            file=sys.stdout if notebook else sys.stderr,
+            file=stream(),
         )
-
-
-def _in_notebook() -> bool:
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return hasattr(shell, "kernel")
-
-
-def _has_audience() -> bool:
-    try:
-        return _in_notebook() or sys.stderr.isatty()
-    except (AttributeError, ValueError):  # stderr is None, a stand-in or closed
-        return False
 
 
 @cache
