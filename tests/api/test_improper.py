@@ -165,6 +165,7 @@ DIVERGENT = {
     "a face": (monomial, SQUARE, (1.0, -1.0, 0.0), "x[1] = 0.0"),
     "a point": (radial, SQUARE, (0.3, 0.4, 0.0), "x = [0.3, 0.4]"),
     "a far corner": (radial, Box([0, 0], [inf, inf]), (0.0, 0.0, 1.0), "x = [inf, inf]"),
+    "an oblique line": (monomial, SQUARE, (0.0, 0.0, -1.0), "]"),
     "a triangle's edge": (monomial, TRIANGLE, (0.0, -1.0, 0.0), ", 0.0]"),
 }
 

@@ -145,6 +145,7 @@ class Work(Struct):
     scores: Floats2  # [set of inner axes, next axis]; the last column is for the best order
     unplaced: int  # the set of axes to halve, if the region is refused
     faces: Floats3  # [axis, side]: the `Grading` of the region's own faces
+    poles: int  # sides of surfaces, on the lines measured, at which the integrand has no integral
     exponent: float  # the lowest that a law has shown, or 0
     gauss: Floats3  # [order, nodes or weights, node]
     levels: Floats2  # rows of `Level`

@@ -7,6 +7,9 @@ logarithm. Outside a ridge it does not fall either, but within the ridge's width
 
 import math
 
+from pamirjit.engine.adaptive.error.evidence import NO_AXIS
+from pamirjit.engine.adaptive.features.divergence import note_divergence
+from pamirjit.engine.adaptive.rules.sampling import coordinate
 from pamirjit.engine.adaptive.surfaces.fields import (
     ANY_POWER,
     HALF_POWER,
@@ -32,6 +35,8 @@ _NEAREST_GRAINS = 1024.0
 _SIGNIFICANT = 1024.0
 # Beyond this power, the Gauss rule converges fast enough with no grading.
 _SMOOTH_POWER = 2.7
+# Below this one, which is -1 as nearly as it is measured, there is no integral.
+_DIVERGENT = -0.9999
 # The slopes of a power agree this well.
 _STEADY = 0.25
 # A slope counts as a half-integer if it is within this many times its uncertainty, and this near.
@@ -79,7 +84,20 @@ def _measure(
         if alpha < _SMOOTH_POWER:
             law = max(law, HALF_POWER if alpha - math.floor(alpha) == 0.5 else ANY_POWER)
             work.exponent = fmin(work.exponent, alpha)
+        if alpha < _DIVERGENT and abs(anchor) < 1.0:
+            _note_pole(site, c, point, axis, anchor)
     return law, width
+
+
+@kernel
+def _note_pole(site: Site, c: int, point: Floats, axis: int, anchor: float) -> None:
+    """One line may run through a pole that is a mere point, and has only two sides."""
+    site.work.poles += 1
+    if site.work.poles > 2 * site.region.components:
+        x = site.sampler.spots[0]
+        for d in range(site.work.dim):
+            x[d] = coordinate(site.sampler, site.region, d, anchor if d == axis else point[d])[0]
+        note_divergence(site.sampler, site.region, c, x, NO_AXIS)
 
 
 @kernel

@@ -85,7 +85,7 @@ def _scan(site: Site, point: Floats, axis: int) -> None:
 def measure_gradings(site: Site) -> None:
     """Find the grading of each surface and each face."""
     work, middle, across = site.work, site.work.size // 2, 0
-    work.exponent = 0.0
+    work.exponent, work.poles = 0.0, 0
     for d in range(work.dim):
         for side in range(2):
             face_of(work, d, side).law, face_of(work, d, side).width = SMOOTH, math.inf
