@@ -13,6 +13,7 @@ BUDGETS = [10**7, 3 * 10**7, 10**8, 3 * 10**8]
 
 def growth_row(problem, budget):
     def run(**options):
+        options |= {"surfaces": (), "method": "adaptive"}  # or the run would soon end
         return common.integrate(problem, rtol=1e-12, max_eval=budget, workers=1, **options)
 
     seconds, result = common.best_time(run, repeats=3, budget=1.0)
