@@ -1,6 +1,7 @@
 """Turning domains into the arrays that a run starts from."""
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pamirjit.engine.state import EPSILON
 
 # Volumes in double-double that differ by less than this share are the same.
 _VOLUME_ROUNDING = 16 * EPSILON**2
-_fractions = np.frompyfunc(Fraction, 1, 1)
+_fractions: Any = np.frompyfunc(Fraction, 1, 1)
 
 
 def exactly(limbs: np.ndarray) -> np.ndarray:

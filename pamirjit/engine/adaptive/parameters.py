@@ -63,6 +63,8 @@ SLACK = 16.0
 FLAT_FALL, PLATEAU_ROUNDINGS, PLATEAU_NOISE = 4.0, 4096.0, 8.0
 # A line speaks for a component if its score is at least this share of that component's worst.
 REPRESENTATIVE = 0.03
+# A component whose tails are below this needs no line.
+NEGLIGIBLE_TAIL = 0.1
 # By dimension, from 1 (measured). Lines are unlike if their scores add up to the first factor times
 # what lines of one shape would have, and the excess counts the second. In more dimensions more
 # lines are sampled, and spare nodes cost more.
@@ -210,8 +212,6 @@ OFF_AXIS = 0.25
 JITTERED_CUTS, JITTER = 2, 0.15
 # An axis along which the integrand looks linear counts as cut this many times more.
 FLAT = 4
-# Once one axis is halved, the trouble is likely to be local, and this order is too high for others.
-CROWDED = 16
 # Halving an axis lowers the order that it needs by about this factor (measured).
 HALVED_ORDER = 0.65
 # The other axes need only reach this share of a halved one's error: less of it in two dimensions

@@ -34,6 +34,7 @@ from pamirjit.engine.adaptive.state import (
     Region,
     Spectrum,
     Sums,
+    Tails,
 )
 from pamirjit.engine.adaptive.surfaces.buffers import bind
 from pamirjit.engine.adaptive.surfaces.fields import Work
@@ -195,7 +196,7 @@ class AdaptiveSpace(Workspace):
         worker.lines = np.empty((slots, (lines + 2) * words(Line)))
         worker.line_points = np.empty((slots, lines + 2, 3 * dim))
         worker.parts = np.empty((slots, components * words(Component)))
-        worker.notes = np.empty((slots, components, KINDS + 3 * dim))
+        worker.notes = np.empty((slots, components, KINDS + dim * words(Tails)))
         worker.findings = np.empty((slots, dim * words(Finding)))
         worker.outliers, worker.envelopes = np.empty((slots, dim)), aligned((dim, LONGEST))
         worker.spots, worker.nodes = np.empty((4, dim)), limbed(1, limbs, SEGMENT)[0]

@@ -231,11 +231,21 @@ class Finding(Struct):
 
 
 @struct
+class Tails(Struct):
+    """What the null rules show on all the lines of nodes along one axis: see `sweep_tails`."""
+
+    total: float
+    scores: float  # their sum
+    worst: float  # the highest
+    node: int  # the first of the line that has it
+
+
+@struct
 class Component(Struct):
     """One real component of the integrand, on the region under examination."""
 
     values: Ref[Floats2]  # [limb, place]
-    tails: Ref[Floats]  # for each axis, the three results of `sweep_tails`
+    tails: Ref[Tails]  # [axis]
     errors: Ref[Floats]  # [kind of evidence]
     scale: float  # 1 / the region's target
     tolerance: float  # that of the whole integral, as far as it is known

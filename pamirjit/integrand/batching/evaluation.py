@@ -105,7 +105,7 @@ def _check(points: np.ndarray, values: np.ndarray, direct: Direct) -> None:
     counting = np.flatnonzero(np.isfinite(sizes) & (sizes > 0))
     if len(counting):
         at = counting[np.argsort(sizes[counting])[len(counting) * 3 // 4]]
-        require_agreement(values[at], direct(points[at : at + 1])[0], sizes[counting].max())
+        require_agreement(values[at], direct(points[at : at + 1])[0], float(sizes[counting].max()))
     elif np.isfinite(sizes[-1]):
         require_agreement(values[-1], direct(points[-1:])[0])
 

@@ -62,6 +62,17 @@ def wave_and_peak_mass(a, b, digits, k):
     return np.c_[2 + np.sin(k) / k / 2, 1 + 1e-3 * peak_mass(a, b, digits, 0)]
 
 
+def wave_and_stripe(x, a, b, k, w):
+    return 2 + math.cos(k * x[0]) * x[1], (1 + 0.01 * abs(x[0] - a)) * math.exp(
+        -(((x[1] - b) / w) ** 2)
+    )
+
+
+def wave_and_stripe_mass(a, b, k, w):
+    along = 1 + 0.005 * (a**2 + (1 - a) ** 2)
+    return np.c_[2 + np.sin(k) / k / 2, along * math.pi**0.5 * w * share(b, w)]
+
+
 def block(x, a, b, w, h):
     return 1 + x[0] + (a < x[0] < a + w and b < x[1] < b + h)
 
@@ -135,6 +146,9 @@ FAMILIES = {
     "peak in 3-D": Family(peak_3d, CUBE, [0, 0, 0, 1.2], [1, 1, 1, 1.7], peak_3d_mass, 3e-2),
     "second component": Family(
         wave_and_peak, SQUARE, [0, 0, 1.5, 5], [1, 1, 2, 30], wave_and_peak_mass, 1e-4
+    ),
+    "stripe": Family(
+        wave_and_stripe, SQUARE, [0, 0, 10, 0.05], [1, 0.7, 25, 0.15], wave_and_stripe_mass, 3e-6
     ),
     "block": Family(
         block,

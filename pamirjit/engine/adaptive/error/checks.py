@@ -13,7 +13,7 @@ from pamirjit.engine.adaptive.error.lines import queue_lines
 from pamirjit.engine.adaptive.error.series import check_series
 from pamirjit.engine.adaptive.error.truncation import check_axes
 from pamirjit.engine.adaptive.error.witness import check_witness
-from pamirjit.engine.adaptive.features.peaks import check_peak, note_entry, note_node_outlier
+from pamirjit.engine.adaptive.features.peaks import check_peak, note_entry
 from pamirjit.engine.adaptive.features.search import search
 from pamirjit.engine.adaptive.state import PRODUCT, Region, Sampler
 from pamirjit.native.jit import kernel
@@ -41,8 +41,6 @@ def run_checks(sampler: Sampler, region: Region) -> None:
             record(region, c, check_vertices(sampler, region, c))
         if region.corner_start >= 0:
             screen_corners(sampler, region, c)
-        if lineage.table == PRODUCT:
-            note_node_outlier(region, c, sampler.spots[0])
     # A region with a witness is refined anyway, and its children are scanned.
     for d in range(0 if region.witness_kind >= evidence.WITNESS else region.dim):
         check_series(sampler, region, d)

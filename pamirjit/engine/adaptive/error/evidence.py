@@ -119,8 +119,7 @@ def combine(region: Region, parent: Lineage, before: Sums, least: float) -> None
         error = fmax(sums.error, least * sums.mass) * max(lineage.stalled - P.CHANCE_STALLS, 1)
         if not lineage.oblique and sums.mass * part.scale > P.WEIGHTY:
             error *= 1.0 + fmin(P.CRUDE_SAFETY, P.CRUDE_SAFETY / P.CRUDE * error / sums.mass)
-        # A look at one face does not undo what was found at another.
-        error = fmax(error, before[c].error if parent.audited else 0.0) + part.errors[UNCHECKED]
+        error += part.errors[UNCHECKED]
         sums.lost += part.errors[UNREACHABLE]
         floor = part.errors[ROUNDING] * region.gain + (2.0 * region.epsilon * sums.mass + sums.lost)
         if lineage.state == DONE:

@@ -1,13 +1,14 @@
 """The lines that check a region: choosing them, queueing them and expanding them.
 
-Each axis gets the line of the product rule that looks worst, and some scattered lines. The last
-lines of a region, along axis 0, run through the witness that its parent left and the user's point.
+Each axis gets the line of the product rule that looks worst, others for components of which that
+shows little, and scattered lines. The last lines of a region, along axis 0, run through the witness
+that its parent left and the user's point.
 """
 
 import math
 
 from pamirjit.engine.adaptive import parameters as P
-from pamirjit.engine.adaptive.error.null_rules import sweep_tails
+from pamirjit.engine.adaptive.error.null_rules import line_tail, sweep_tails
 from pamirjit.engine.adaptive.error.spectrum import (
     cancellation_noise,
     expand,
@@ -70,8 +71,9 @@ def queue_lines(sampler: Sampler, region: Region) -> None:
         for k in range(region.line_count):
             which = d * region.line_count + k
             line = _open(region, which, d)
-            if k == 0 and lineage.table == PRODUCT:
-                _through_nodes(region, line, _worst_line(region, d, stride))
+            node = _worst_line(region, d, stride, k) if lineage.table == PRODUCT else -1
+            if node >= 0:
+                _through_nodes(region, line, node)
             elif lineage.oblique:
                 # If the edge bulges into this region, it is likely to be near a point known on it.
                 _nearest(region, _parents_witness(sampler, region), INSETS[0], line.t)
@@ -139,15 +141,35 @@ def _nearest(region: Region, point: Floats, inset: float, t: Floats) -> None:
 
 
 @kernel
-def _worst_line(region: Region, d: int, stride: int) -> int:
+def _worst_line(region: Region, d: int, stride: int, k: int) -> int:
+    """The first node of line k, for the worst component that earlier ones leave out; or -1."""
     worst, node, n = 0.0, -1, region.axes[d].order
-    for c in range(region.components):
-        part = region.parts[c]
-        values, out = part.values[0] + region.start, part.tails + 3 * d
-        found = sweep_tails(values, region.size, stride, n, region.nodes.nulls[n], out)
-        if node < 0 or out[1] * part.scale > worst:
-            worst, node = out[1] * part.scale, found
+    for c in range(region.components if k == 0 or region.components > 1 else 0):
+        part, tails = region.parts[c], region.parts[c].tails[d]
+        if k == 0:
+            values = part.values[0] + region.start
+            sweep_tails(values, region.size, stride, n, region.nodes.nulls[n], tails)
+        elif tails.total * part.scale < P.NEGLIGIBLE_TAIL or is_shown(region, d, stride, c, k):
+            continue
+        urgency = (tails.total if k else tails.worst) * part.scale
+        if node < 0 or urgency > worst:
+            worst, node = urgency, tails.node
     return node
+
+
+@kernel
+def is_shown(region: Region, d: int, stride: int, c: int, count: int) -> bool:
+    """Whether one of the first `count` lines of axis d speaks for component c."""
+    part, n, lines = region.parts[c], region.axes[d].order, region.lines[d * region.line_count]
+    for k in range(count):
+        if lines[k].node == part.tails[d].node:
+            return True
+        if lines[k].node >= 0:
+            values = part.values[0] + (region.start + lines[k].node)
+            score = line_tail(values, stride, n, region.nodes.nulls[n])[1]
+            if score >= P.REPRESENTATIVE * part.tails[d].worst:
+                return True
+    return False
 
 
 @kernel

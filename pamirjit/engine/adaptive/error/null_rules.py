@@ -1,5 +1,6 @@
 """Null rules on the product rule's own values: they rank its lines, at no further evaluation."""
 
+from pamirjit.engine.adaptive.state import Tails
 from pamirjit.native.jit import kernel
 from pamirjit.native.structs import Floats, Floats2
 from pamirjit.native.vectors import (
@@ -31,12 +32,11 @@ def line_tail(values: Floats, step: int, n: int, nulls: Floats2) -> tuple[float,
 
 
 @kernel
-def sweep_tails(values: Floats, size: int, step: int, n: int, nulls: Floats2, out: Floats) -> int:
-    """Apply the null rules to all lines of `n` nodes, `step` apart, and return the worst line.
+def sweep_tails(values: Floats, size: int, step: int, n: int, nulls: Floats2, out: Tails) -> None:
+    """Apply the null rules to all lines of `n` nodes, `step` apart.
 
     A line's tail is the size of its two highest Legendre coefficients. Its score, tail^2 / mass,
-    is what they would fall to by twice the degree, and so ranks the lines by their errors. `out`
-    gets the sum of the tails, the highest score and the sum of the scores.
+    is what they would fall to by twice the degree, and so ranks the lines by their errors.
     """
     layers = size // (step * n)
     # Lanes run along the faster axes if there are enough of those nodes, else the slower ones.
@@ -63,5 +63,5 @@ def sweep_tails(values: Floats, size: int, step: int, n: int, nulls: Floats2, ou
             total, scores = total + tail, scores + where_less(splat(0.0), tail, score, tail)
             line = muladd(lane_numbers(), splat(lane_step), splat(start))
             best, where = larger(best, score), where_less(best, score, line, where)
-    out[0], out[1], out[2] = lane_sum(total), lane_max(best), lane_sum(scores)
-    return int(lane_max(where_less(best, splat(out[1]), splat(0.0), where)))
+    out.total, out.worst, out.scores = lane_sum(total), lane_max(best), lane_sum(scores)
+    out.node = int(lane_max(where_less(best, splat(out.worst), splat(0.0), where)))

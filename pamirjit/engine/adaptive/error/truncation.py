@@ -5,7 +5,7 @@ import math
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error import evidence
 from pamirjit.engine.adaptive.error.evidence import NO_AXIS, Evidence, plain, record
-from pamirjit.engine.adaptive.error.lines import fit_line
+from pamirjit.engine.adaptive.error.lines import fit_line, is_shown
 from pamirjit.engine.adaptive.error.null_rules import line_tail
 from pamirjit.engine.adaptive.error.spectrum import interpolate, layer_error
 from pamirjit.engine.adaptive.features.nonfinite import classify
@@ -41,12 +41,30 @@ def check_axes(sampler: Sampler, region: Region) -> None:
             worst, floor = _read_line(sampler, region, lines[0], c, stride)
             others = 0.0
             for k in range(1, region.line_count):
-                others += _read_line(sampler, region, lines[k], c, stride)[0]
+                error = _read_line(sampler, region, lines[k], c, stride)[0]
+                if lines[k].node >= 0:
+                    worst = fmax(worst, error)
+                else:
+                    others += error
+            if lines[0].node >= 0 and not is_shown(region, d, stride, c, region.line_count):
+                worst = fmax(worst, _unshown(region, d, c))
             if lines[0].node >= 0 and not region.lineage.oblique:
                 worst = fmax(worst, _unlike_lines(region, d, c))
             record(region, c, Evidence(fmax(worst, others), d, lines.x, evidence.TRUNCATION))
             record(region, c, plain(region, floor, evidence.ROUNDING))
         stride *= region.axes[d].order
+
+
+@kernel
+def _unshown(region: Region, d: int, c: int) -> float:
+    """With no line for a component, nothing says that its coefficients fall beyond the tails."""
+    part, finding, n = region.parts[c], region.findings[d], region.axes[d].order
+    error = part.tails[d].total
+    if error <= P.SLACK * n * EPSILON * region.sums[c].mass:
+        return 0.0
+    for k in range(min(3 * n, P.LINE_POINTS[finding.size])):
+        finding.envelope[k] = fmax(finding.envelope[k], fmin(HUGE, error * part.scale))
+    return error
 
 
 @kernel
@@ -57,7 +75,7 @@ def _unlike_lines(region: Region, d: int, c: int) -> float:
     that if all lines have one shape.
     """
     part, finding, n = region.parts[c], region.findings[d], region.axes[d].order
-    tails, scores = part.tails[3 * d], part.tails[3 * d + 2]
+    tails, scores = part.tails[d].total, part.tails[d].scores
     mass = region.sums[c].mass
     unlike, safety = P.UNLIKE[min(region.dim, len(P.UNLIKE)) - 1]
     unlike *= 1.0 if abs(region.sums[c].value) > P.ONE_SIGN * mass else P.UNLIKE_PHASES
@@ -91,22 +109,20 @@ def _read_line(
     note_line_outlier(region, line, c, spectrum)
     m, bounds, noise = spectrum.length, spectrum.bounds, spectrum.noise
     weighted = is_weighted(region.axes[d])
-    # Error that more nodes would not reduce, and error on lines that are worse than this one.
-    fixed, unseen = layer_error(spectrum, region.axes[d].noisy, weighted), 0.0
+    # Error that more nodes would not reduce.
+    fixed = layer_error(spectrum, region.axes[d].noisy, weighted)
     share = 1.0 / max(region.line_count - 1, 1)
     if line.node >= 0:
-        values, tails = part.values[0] + (region.start + line.node), part.tails + 3 * d
+        values, tails = part.values[0] + (region.start + line.node), part.tails[d]
         tail, score = line_tail(values, stride, n, region.nodes.nulls[n])
         part.unfitted_share += bounds[n] / spectrum.largest if spectrum.largest else 0.0
         # The lines' errors are taken to be in proportion to their tails.
-        share = fmin(P.MOST_LINE_WEIGHT, tails[0] * line.weight / tail) if tail else 1.0
+        most = P.MOST_LINE_WEIGHT / fmax(P.REPRESENTATIVE, fmin(1.0, score / tails.worst))
+        share = fmin(most, tails.total * line.weight / tail) if tail else 1.0
         shown = bounds[n - 2] + noise + P.SLACK * EPSILON * spectrum.largest
         if tail > line.weight * line.jacobian * P.ALIASING * shown and not region.holed:
             fixed += P.SAFETY * tail / (line.weight * line.jacobian)
             record(region, c, _stray_node(region, line, values, stride, spectrum))
-        mass = region.sums[c].mass
-        if score < P.REPRESENTATIVE * tails[1] and tails[0] > P.SLACK * n * EPSILON * mass:
-            unseen = tails[0] * math.sqrt(tails[0] / mass)
     elif region.lineage.oblique and line.start != region.lines[d * region.line_count].start:
         share = P.MOST_LINE_WEIGHT * n / region.size
     part.unfitted += bounds[n] * line.jacobian / region.line_count
@@ -115,10 +131,8 @@ def _read_line(
     for k in range(m - 1, 0 if weighted else m, -1):
         bounds[k] = bounds[k // 2]
     resolved = bounds[2 * n] <= noise
-    error = fmax(share * ((0.0 if resolved else P.SAFETY * bounds[2 * n]) + fixed), unseen)
+    error = share * ((0.0 if resolved else P.SAFETY * bounds[2 * n]) + fixed)
     _widen(finding, spectrum, fixed, fmin(HUGE, share * part.scale))
-    for k in range(min(3 * n, m) if unseen else 0):
-        finding.envelope[k] = fmax(finding.envelope[k], unseen * part.scale)
     finding.layered |= fixed > 0.0
     if error * part.scale > finding.worst:
         finding.worst, finding.line, finding.component = error * part.scale, line, c

@@ -10,7 +10,6 @@ from pamirjit.engine.adaptive.error import evidence
 from pamirjit.engine.adaptive.error.evidence import NO_AXIS, Evidence, affords
 from pamirjit.engine.adaptive.error.lines import witness_line
 from pamirjit.engine.adaptive.parameters import SCAN
-from pamirjit.engine.adaptive.rules.product import node_position
 from pamirjit.engine.adaptive.rules.sampling import coordinate, place_nodes, scan
 from pamirjit.engine.adaptive.state import JACOBIAN, Line, Region, Sampler, Spectrum, X
 from pamirjit.engine.state import HUGE
@@ -38,16 +37,6 @@ def note_line_outlier(region: Region, line: Line, c: int, spectrum: Spectrum) ->
     for j in range(spectrum.length if note_outlier(region, c, weighted, line.t) else 0):
         if abs(spectrum.samples[0][j]) == spectrum.largest:
             region.outlier_at[line.axis] = region.nodes.lines[region.findings[line.axis].size][0][j]
-
-
-@kernel
-def note_node_outlier(region: Region, c: int, t: Floats) -> None:
-    values, peak = region.parts[c].values[0] + region.start, region.parts[c].peak
-    for j in range(region.size if P.OUTWEIGHS * peak > region.sums[c].mass else 0):
-        if abs(values[j]) == peak:
-            node_position(region, j, t)
-            note_outlier(region, c, peak, t)
-            return
 
 
 @kernel

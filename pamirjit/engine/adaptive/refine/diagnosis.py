@@ -10,7 +10,6 @@ from pamirjit.engine.adaptive.error.witness import roughest_sample
 from pamirjit.engine.adaptive.features.cancellation import CUTOFF_EVALUATIONS, find_cutoff
 from pamirjit.engine.adaptive.features.edges import (
     ALIGNED,
-    BROAD,
     NARROW,
     NOISE,
     OBLIQUE,
@@ -136,9 +135,6 @@ def _mend_inside(sampler: Sampler, region: Region, d: int) -> int:
     axis, finding = region.axes[d], region.findings[d]
     kind, where, anomaly, several = zoom(sampler, region, d)
     c, anomaly = finding.component, anomaly * finding.line.jacobian
-    if kind == BROAD and axis.power < 0.0:
-        # A smooth tail's first coefficients fall slowly, but more nodes do cure it.
-        finding.rough = 0
     if region.lineage.level == 1:
         record(region, c, plain(region, anomaly, evidence.ANOMALY))
     if kind == ALIGNED and axis.power < 0.0 and overflows_at(where):

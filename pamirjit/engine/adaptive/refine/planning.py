@@ -158,9 +158,7 @@ def _halve_worst(sampler: Sampler, region: Region, total: float, any_axis: bool)
         chosen, error = -1, P.COMPARABLE * fmax(worst, P.OF_TOTAL * total)
         for d in range(region.dim):
             finding = region.findings[d]
-            hard = (
-                any_axis or finding.rough or finding.need > (P.CROWDED if halved else P.MAX_ORDER)
-            )
+            hard = any_axis or finding.rough or finding.need > P.MAX_ORDER
             urgency = finding.error
             if oblique and 0 <= axes[d].jitters < P.JITTERED_CUTS:
                 hard, urgency = True, urgency + (P.JITTERED_CUTS - axes[d].jitters) * total

@@ -2,6 +2,7 @@
 
 from decimal import Decimal, localcontext
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from pamirjit.rules.gauss import chebyshev_lobatto, gauss_legendre
 
 _ORDERS = MAX_ORDER + 1
 _DIGITS = 45
-_decimals = np.frompyfunc(Decimal, 1, 1)
+_decimals: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 @cache
@@ -112,7 +113,7 @@ def chord_nodes(dim: int, simplex: bool, limbs: int) -> np.ndarray:
                 np.sqrt(np.arange(2, dim + 2) + 0.3)
                 * np.arange(1, chord_count(dim, False) + 1)[:, None] ** 2
             )
-            directions = 2 * (steps % 1) - 1
+            directions = 2.0 * np.modf(steps)[0] - 1.0
             # With small components, a product of many coordinates would vanish along every chord.
             directions = np.copysign(np.sqrt(np.abs(directions)), directions)
             directions /= np.abs(directions).max(axis=1, keepdims=True)
