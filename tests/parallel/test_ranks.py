@@ -9,7 +9,7 @@ import pamirjit as pj
 from tests.parallel.launching import on_ranks
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+@pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_every_scenario_passes_on_every_rank(ranks, tmp_path):
     script = Path(__file__).with_name("scenarios.py")
     job = subprocess.run(

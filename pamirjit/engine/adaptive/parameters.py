@@ -61,6 +61,8 @@ SLACK = 16.0
 # A spectrum that falls less than this over its upper half is flat. If it is also within so many
 # roundings, or so many times the known noise, it is noise (Aurentz and Trefethen's plateau).
 FLAT_FALL, PLATEAU_ROUNDINGS, PLATEAU_NOISE = 4.0, 4096.0, 8.0
+# From this order, half of the degree is high enough to leave a smooth background behind.
+HALF_DEGREE_FROM = 10
 # A line speaks for a component if its score is at least this share of that component's worst.
 REPRESENTATIVE = 0.03
 # A component whose tails are below this needs no line.

@@ -126,7 +126,7 @@ class Nodes(Struct):
     """The one-dimensional nodes and matrices."""
 
     gauss: Floats4  # [order, nodes or weights, limb, node]
-    nulls: Floats3  # [order, 2, node]: null rules, from the two highest Legendre polynomials
+    nulls: Floats3  # [order, 4, node]: the two highest Legendre polynomials, and two of half that
     ends: Floats4  # [order, variant, lower or upper, node]: weights that reach the corner probes
     lines: Floats3  # [size, limb, node]
     transforms: Floats4  # [size, node, limb, coefficient or probe]
@@ -235,7 +235,8 @@ class Tails(Struct):
     """What the null rules show on all the lines of nodes along one axis: see `sweep_tails`."""
 
     total: float
-    scores: float  # their sum
+    starts: float  # the sum of the sizes from which their coefficients fall
+    scores: float  # the sum of their scores
     worst: float  # the highest
     node: int  # the first of the line that has it
 

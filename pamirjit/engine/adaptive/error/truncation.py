@@ -71,16 +71,16 @@ def _unshown(region: Region, d: int, c: int) -> float:
 def _unlike_lines(region: Region, d: int, c: int) -> float:
     """The error by the null rules alone, where the lines differ too much for one to speak for all.
 
-    By Cauchy and Schwarz the scores add up to at least (sum of the tails)^2 / mass, and to just
-    that if all lines have one shape.
+    By Cauchy and Schwarz the scores add up to at least (sum of the tails)^2 / (sum of the starts),
+    and to just that if all lines have one shape.
     """
     part, finding, n = region.parts[c], region.findings[d], region.axes[d].order
     tails, scores = part.tails[d].total, part.tails[d].scores
     mass = region.sums[c].mass
     unlike, safety = P.UNLIKE[min(region.dim, len(P.UNLIKE)) - 1]
     unlike *= 1.0 if abs(region.sums[c].value) > P.ONE_SIGN * mass else P.UNLIKE_PHASES
-    excess = scores - unlike * tails * (tails / mass)
-    if not excess > EPSILON * mass:
+    excess = scores - unlike * tails * (tails / part.tails[d].starts)
+    if not excess > n * EPSILON * mass:
         return 0.0
     error, fall = safety * excess, (scores / tails) ** (1.0 / n)
     bound = fmin(HUGE, error * part.scale)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pamirjit.engine.adaptive.parameters import (
     CORNER_INSET,
+    HALF_DEGREE_FROM,
     INSETS,
     LINE_POINTS,
     LONGEST,
@@ -20,6 +21,7 @@ from pamirjit.native.vectors import aligned
 from pamirjit.rules.gauss import chebyshev_lobatto, gauss_legendre
 
 _ORDERS = MAX_ORDER + 1
+_IGNORED = 1e100  # A null rule so large that the mass takes its place.
 _DIGITS = 45
 _decimals: Any = np.frompyfunc(Decimal, 1, 1)
 
@@ -27,11 +29,12 @@ _decimals: Any = np.frompyfunc(Decimal, 1, 1)
 @cache
 def nodes_for(limbs: int) -> Nodes:
     gauss = np.zeros((_ORDERS, 2, 2, MAX_ORDER))
-    nulls, ends = np.zeros((_ORDERS, 2, MAX_ORDER)), np.zeros((_ORDERS, 3, 2, MAX_ORDER))
+    nulls, ends = np.zeros((_ORDERS, 4, MAX_ORDER)), np.zeros((_ORDERS, 3, 2, MAX_ORDER))
     for n in range(2, _ORDERS):
         gauss[n, :, :, :n] = gauss_legendre(n)
         nodes, weights = gauss[n, :, 0, :n]
-        nulls[n, :, :n] = _legendre(nodes, n)
+        nulls[n, :2, :n] = _legendre(nodes, n)
+        nulls[n, 2:, :n] = _legendre(nodes, n // 2 + 1) if n >= HALF_DEGREE_FROM else _IGNORED
         # The values that these multiply carry the Gauss weights already.
         ends[n, 0, 1, :n] = _lagrange(nodes) / weights
         ends[n, 1, 1, 1:n] = _lagrange(nodes[1:]) / weights[1:]
