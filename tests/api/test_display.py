@@ -89,3 +89,12 @@ def test_integrate_many_shows_a_row_for_each_integral():
     rows = [line.split() for line in repr(result).splitlines()[-2:]]
     assert [float(row[1]) for row in rows] == pytest.approx([1, 2])
     assert "no integrals" in repr(pj.integrate_many(lambda x, c: c, pj.Box(0, 1), []))
+
+
+def test_a_sweep_of_logarithms_shows_them():
+    def log_density(x, shift):
+        return shift - x[0]
+
+    line = pj.Box(0, np.inf)
+    assert "-5000" in str(pj.integrate_many(log_density, line, [-5000.0, 1.0], log=True))
+    assert "level" not in str(pj.integrate(log_density, line, args=-5000.0, log=True))

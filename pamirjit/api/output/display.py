@@ -91,6 +91,9 @@ def _paper_cells(result: Any, at: tuple[int, ...]) -> Row:
 
 
 def _value_cells(result: Any, at: tuple[int, ...]) -> Row:
+    if result.log_estimate is not None:
+        error = result.log_error[at]
+        return rounded(result.log_estimate[at], error), error_text(error)
     precise = None if result.precise is None else np.asarray(result.precise)[at]
     return rounded(result.estimate[at], result.error[at], precise), error_text(result.error[at])
 
@@ -124,13 +127,16 @@ def _sweep(result: Any, most: int | None) -> Table:
     failed = np.flatnonzero(np.logical_not(result.success))
     rows = {i: row(i) for i in _chosen(len(result.status), most, failed[:3].tolist())}
     note = "Each row shows its component of largest error." if component else ""
-    return _table(("row", *component, "estimate", "error", "nfev", "status"), rows, note)
+    value = "estimate" if result.log_estimate is None else "log"
+    return _table(("row", *component, value, "error", "nfev", "status"), rows, note)
 
 
 def _levels(result: Any, most: int | None, timed: bool) -> Table | None:
     levels = result.levels
     if not levels or np.ndim(result.status):
         return None
+    if result.log_estimate is not None and not 0 < result.estimate < np.inf:
+        return None  # Their estimates are out of range too.
     at = largest(result.error)
 
     def row(i: int) -> Row:

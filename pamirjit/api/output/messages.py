@@ -15,6 +15,8 @@ _ROUGH = (
 )
 _UNFINISHED = "The checks on the error are unfinished, so it is given as infinite."
 _ROWS_NAMED = 5
+# Above this dimension, a run that adaptive rules cannot finish is likely to suit the lattice.
+_MANY = 6
 # A place is given as zero below the first, and as infinite from about the second.
 _NEAR, _FAR = 1e-20, 1e100
 
@@ -104,6 +106,8 @@ def _missed(job: Job, status: str, estimate: Any, error: Any, tolerance: Any) ->
         return f"{reason.rstrip('.')}. {_UNFINISHED}"
     if reason.endswith("."):
         return reason if np.isinf(errors[worst]) else f"{reason} {gap}"
+    if job.method.name != "qmc" and job.controls.keep_regions and job.domain.dim > _MANY:
+        return f"{gap} {reason}, or leave out keep_regions, which rules out quasi-Monte Carlo."
     if job.method.name != "qmc":
         return f"{gap} {reason}, or loosen the tolerance. {_ROUGH}"
     outlook = job.method.outlook(job.space, job.run.max_eval if status == "max_eval" else 0.0)

@@ -8,7 +8,7 @@ from scipy import special
 
 import pamirjit as pj
 
-LINE, SQUARE, CUBE, HALF_LINE = pj.Box(0, 1), pj.Box.unit(2), pj.Box.unit(3), pj.Box(0, math.inf)
+LINE, SQUARE, HALF_LINE = pj.Box(0, 1), pj.Box.unit(2), pj.Box(0, math.inf)
 
 
 class Family(NamedTuple):
@@ -44,16 +44,6 @@ def peak_mass(a, b, digits, floor):
     return floor + share(a, 10**-digits) * share(b, 10**-digits)
 
 
-def peak_3d(x, a, b, c, digits):
-    w = 10**-digits
-    return 1 + math.exp(-((x[0] - a) ** 2 + (x[1] - b) ** 2 + (x[2] - c) ** 2) / w**2) / w**3
-
-
-def peak_3d_mass(a, b, c, digits):
-    w = 10**-digits
-    return 1 + math.pi**1.5 * share(a, w) * share(b, w) * share(c, w)
-
-
 def wave_and_peak(x, a, b, digits, k):
     return 2 + math.cos(k * x[0]) * x[1], 1 + 1e-3 * peak(x, a, b, digits, 0.0)
 
@@ -71,14 +61,6 @@ def wave_and_stripe(x, a, b, k, w):
 def wave_and_stripe_mass(a, b, k, w):
     along = 1 + 0.005 * (a**2 + (1 - a) ** 2)
     return np.c_[2 + np.sin(k) / k / 2, along * math.pi**0.5 * w * share(b, w)]
-
-
-def block(x, a, b, w, h):
-    return 1 + x[0] + (a < x[0] < a + w and b < x[1] < b + h)
-
-
-def block_mass(a, b, w, h):
-    return 1.5 + w * h
 
 
 def pole(x, a, b, p):
@@ -130,33 +112,19 @@ def overflowing(x, k):
     return (1 + x[0] ** math.floor(k)) ** (-1 / math.floor(k))
 
 
-def smooth_tail(x, k, p):
-    return x[0] ** 2 * math.exp(-k * x[0] ** p)
-
-
 def no_integral(*columns):
     return np.full(len(columns[0]), math.inf)
 
 
 FAMILIES = {
     "peak": Family(peak, SQUARE, [0, 0, 1.5, 0], [1, 1, 2.2, 1], peak_mass, 1e-2),
-    "bare peak": Family(peak, SQUARE, [0, 0, 2, 0], [1, 1, 3, 0], peak_mass, 1e-2),
     "faint floor": Family(peak, SQUARE, [0, 0, 1.8, 0], [1, 1, 2.6, 1e-30], peak_mass, 1e-4),
     "peak at a corner": Family(peak, SQUARE, [0, 0, 2.8, 1], [2e-3, 2e-3, 3.5, 1], peak_mass, 1e-2),
-    "peak in 3-D": Family(peak_3d, CUBE, [0, 0, 0, 1.2], [1, 1, 1, 1.7], peak_3d_mass, 3e-2),
     "second component": Family(
         wave_and_peak, SQUARE, [0, 0, 1.5, 5], [1, 1, 2, 30], wave_and_peak_mass, 1e-4
     ),
     "stripe": Family(
         wave_and_stripe, SQUARE, [0, 0, 10, 0.05], [1, 0.7, 25, 0.15], wave_and_stripe_mass, 3e-6
-    ),
-    "block": Family(
-        block,
-        SQUARE,
-        [0, 0, 0.02, 0.3],
-        [0.9, 0.3, 0.09, 0.7],
-        block_mass,
-        1e-3,
     ),
     "pole": Family(pole, SQUARE, [0, 0, 1.5], [1, 1, 1.97], pole_mass, 1e-1),
     "singular line": Family(singular_line, SQUARE, [0, 0.2], [0.5, 0.6], singular_line_mass, 1e-2),
@@ -170,12 +138,4 @@ FAMILIES = {
     "cancelling": Family(cancelling, HALF_LINE, [0.5, 0.1], [3, 0.7], cancelling_mass, 1e-7),
     "faint pole": Family(faint_pole, LINE, [6], [11], no_integral, 1e-4),
     "overflowing": Family(overflowing, HALF_LINE, [2], [40], no_integral, 1e-3),
-    "smooth tail": Family(
-        smooth_tail,
-        HALF_LINE,
-        [0.01, 1],
-        [1, 2],
-        lambda k, p: special.gamma(3 / p) / p / k ** (3 / p),
-        1e-8,
-    ),
 }

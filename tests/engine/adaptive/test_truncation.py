@@ -26,3 +26,10 @@ def test_a_weak_kink_is_covered_wherever_it_lies():
     result = pj.integrate_many(lambda x, c: 1 + 1e-3 * abs(x[0] - c), pj.Box(0, 1), c, rtol=1e-6)
     exact = 1 + 5e-4 * (c**2 + (1 - c) ** 2)
     assert np.all(abs(result.estimate - exact) <= result.error + 4e-16)
+
+
+def test_a_background_does_not_hide_the_narrowest_layer():
+    w = np.geomspace(1e-3, 0.05, 100)
+    tetrahedron = pj.Simplex.standard(3)
+    result = pj.integrate_many(lambda x, w: 1 + np.exp(-x[2] / w) / w, tetrahedron, w)
+    assert np.allclose(result.estimate, 2 / 3 - w - w**2 * np.expm1(-1 / w), rtol=1e-8, atol=0)
