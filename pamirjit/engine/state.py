@@ -54,7 +54,9 @@ RETIRED = 5  # the share of the tolerance, in RETIRED_UNITs, in regions dropped 
 FLAWED = 6  # regions on which the integrand is not finite
 OPEN = 7  # regions that can still be split
 IMPROPER = 8  # faces met whose limit no other method, and no other coordinates, could take
-TALLIES = 9
+CROSSED = 9  # regions in which a survey has found a surface
+HAIRLINES = 10  # seeds with a shell that matters, and is too thin for samples to find
+TALLIES = 11
 
 # Words of `run.shared`, each on a cache line of its own: the next region of the batch to take; the
 # gate of `sharing`; how many helpers are awake; and whether they are to leave.

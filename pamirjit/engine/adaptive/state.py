@@ -59,6 +59,7 @@ class Lineage(Head):
     hint: int  # 1 + the seed whose point of trouble, as given by the user, it holds; or 0
     trials: int  # points that its child may try, in search of one that is not zero
     allowance: int  # evaluations set aside for the rule for surfaces, if it has planned a next look
+    broad: int  # a bit for each switching function that is a ridge too broad to count as an edge
     coherent: Single  # the least share of an oblique edge's errors that must add up plainly
     noise: Single  # measured noise in the integrand, relative to its size
     table: Short  # the rule that sampled it

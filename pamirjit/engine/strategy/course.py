@@ -19,6 +19,7 @@ from pamirjit.engine.strategy.plan import (
     UNDECIDED,
     Contest,
     Plan,
+    edged_patience,
     first_cost,
     leaving,
 )
@@ -47,6 +48,10 @@ _HASTY_WORK = 1e7
 def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
     """As `Method.reconsider`."""
     run, problem = job.run, job.problem
+    if stage == GIVEN and run.wanted < (allowed := _edged_patience(job, root)):
+        run.reconsider_at, waiting = allowed, make_stage(root, stage, plan)
+        waiting.continues = True
+        return waiting
     whole = _reach(job, default_max_eval(problem.integrand, 1))
     seen = forecast.lattice_forecast(run) if stage == LATTICE else forecast.forecast(run, 0.25, 3.0)
     cost, left = evaluation_cost(problem), whole - job.nfev
@@ -54,7 +59,8 @@ def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
         left = _reach(job, lattice_max_eval(problem, plan.fit)) - job.nfev
     contest = Contest(plan, problem.domain, stage, seen, run.wanted, left, whole, cost)
     chosen, afresh = stage, False
-    if stage == GIVEN and run.agreed[state.IMPROPER] and problem.domain.dim <= _IMPROPER_UP_TO:
+    is_improper = run.agreed[state.IMPROPER] and problem.domain.dim <= _IMPROPER_UP_TO
+    if stage == GIVEN and (is_improper or run.agreed[state.HAIRLINES]):
         contest = contest._replace(plan=(plan := plan._replace(settled=True)))
     if not (plan.settled or _is_on_course(contest)):
         try:
@@ -84,6 +90,14 @@ def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
         successor.budget = contest.left
     successor.spent = contest.unbilled
     return successor
+
+
+def _edged_patience(job: Job, root: Root) -> float:
+    """The evaluations before a run reconsiders if surfaces cross its seeds, and otherwise 0."""
+    run, domain = job.run, job.problem.domain
+    if run.agreed[state.CROSSED] and run.rules.first == run.rules.surfaces:
+        return edged_patience(domain, root.rtol, job.problem.integrand.evaluator)
+    return 0.0
 
 
 def _with_choice(job: Job, root: Root, contest: Contest) -> tuple[Contest, str]:

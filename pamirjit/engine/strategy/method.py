@@ -21,8 +21,8 @@ __all__ = ["ADAPTIVE_DIM", "MAX_DIM", "Strategy"]
 class Strategy(Root):
     """The first stage of a call. The others are in `stages`, which a small call never loads."""
 
-    def _patience(self, problem: Problem, controls: Controls, edged: bool = False) -> float:
-        count = patience(problem.domain, self.rtol, problem.integrand.evaluator, edged)
+    def _patience(self, problem: Problem, controls: Controls) -> float:
+        count = patience(problem.domain, self.rtol, problem.integrand.evaluator)
         if problem.domain.dim > 4 and controls.max_eval and not controls.checkpoint:
             return min(count, max(controls.max_eval / 4, 1e4))
         return count
@@ -41,9 +41,7 @@ class Strategy(Root):
     def setup(self, problem: Problem, controls: Controls, ranks: int) -> Setup:
         setup = super().setup(problem, controls, ranks)
         if not self.is_pinned(problem.domain, controls):
-            run = setup.space.run
-            edged = run.rules.first == run.rules.surfaces != 0
-            run.reconsider_at = self._patience(problem, controls, edged)
+            setup.space.run.reconsider_at = self._patience(problem, controls)
         return setup
 
     def reconsider(self, job: Any) -> Method | None:

@@ -61,21 +61,21 @@ def first_cost(domain: Domain) -> float:
     return float(nodes * 2.0 ** np.sum((lower < 0) & (upper > 0) & np.isinf(upper - lower)))
 
 
-def patience(domain: Domain, rtol: float, evaluator: str, edged: bool) -> float:
-    """The evaluations that the adaptive rules may spend before anything else is considered.
-
-    If the integrand is `edged`, the rule for surfaces gains all its digits in the last levels, so
-    the early ones foretell nothing.
-    """
+def patience(domain: Domain, rtol: float, evaluator: str) -> float:
+    """The evaluations that the adaptive rules may spend before anything else is considered."""
     box, dim = box_of(domain), domain.dim
     finite = box is None or box.finite
-    if edged and dim <= 4 and rtol < 1e-4:
-        count = 3e8
-    elif dim < 4:
-        count = 2e7 if finite else 8e5
-    else:
-        count = 4e6 if finite and rtol < 1e-4 else 3e5
-    return count / 10 if evaluator == "python" else count
+    few, many = (2e7, 4e6 if rtol < 1e-4 else 3e5) if finite else (8e5, 3e5)
+    return (few if dim < 4 else many) / (10 if evaluator == "python" else 1)
+
+
+def edged_patience(domain: Domain, rtol: float, evaluator: str) -> float:
+    """The same once surfaces are seen to cross the domain, if that is longer.
+
+    Their rule gains all its digits in the last levels, so the early ones foretell nothing.
+    """
+    count = 3e8 if domain.dim <= 4 and rtol < 1e-4 else 0.0
+    return count / (10 if evaluator == "python" else 1)
 
 
 def fits_first(plan: Plan, domain: Domain, patient: float) -> bool:

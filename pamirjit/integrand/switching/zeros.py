@@ -19,6 +19,8 @@ _ZERO_AT_ZERO = "fabs copysign sqrt cbrt pow tanh atan asin asinh atanh sinh erf
 _LOGARITHMS = ("log", "log2", "log10")
 # A ridge of no width is given this one, which no double can resolve at an ordinary coordinate.
 _LEAST_WIDTH = 1e-30
+# Squares in an exponent make a peak, unless one of them makes it 100 times as long as it is wide.
+_ELONGATED = 100.0**2
 # The most smooth pieces into which one term is split.
 _MAX_PIECES = 64
 
@@ -58,11 +60,36 @@ def ridges(term: Term) -> Found:
 def shells(exponent: Term) -> Found:
     """Where exp(exponent) has a Gaussian ridge."""
     parts = as_sum(exponent).parts
-    for part, weight in parts.items():
-        square = as_square(part, weight)
+    squares = (as_square(part, weight) for part, weight in parts.items())
+    one = exponent.terms.real(1)
+    roots = [square.scaled_root(one) for square in squares if square and square.weight.low < 0]
+    slopes = [as_sum(root).parts for root in roots]
+    for k, root in enumerate(roots):
         # Several squares of one coordinate each make a peak, not a ridge.
-        if square and square.weight.low < 0 and (len(parts) == 1 or len(square.root.axes) > 1):
-            yield from ridges(square.scaled_root(exponent.terms.real(1)))
+        if len(parts) == 1 or len(root.axes) > 1:
+            length = _elongation(slopes[k], slopes[:k] + slopes[k + 1 :])
+            for kind, g in ridges(root):
+                yield kind, g if length is None else length.below(_ELONGATED).choose(g * 0, g)
+
+
+def _elongation(own: dict[Term, Term], others: list[dict[Term, Term]]) -> Term | None:
+    """About the length over the width, squared, of a flat ridge that other squares confine.
+
+    That is how many boxes would have to line it. None if there is no such bound.
+    """
+    if len(own) < 2 or any(part.op != "x" for part in own):
+        return None
+    zero = next(iter(own)).terms.real(0)
+    first = second = zero
+    for part, slope in own.items():
+        rest = sum((each[part] * each[part] for each in others if part in each), zero)
+        ratio = slope * slope / (rest + _LEAST_WIDTH**2)
+        is_less, is_least = (ratio - first).below(0), (ratio - second).below(0)
+        first, second = (
+            is_less.choose(first, ratio),
+            is_less.choose(is_least.choose(second, ratio), first),
+        )
+    return second if any(part in each for part in own for each in others) else None
 
 
 def smooth_pieces(term: Term) -> list[Term]:

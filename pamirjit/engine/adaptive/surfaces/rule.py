@@ -43,9 +43,9 @@ from pamirjit.engine.adaptive.surfaces.sampling import begin
 from pamirjit.engine.adaptive.surfaces.scans import measure_gradings, weigh_slivers
 from pamirjit.engine.adaptive.surfaces.survey import survey
 from pamirjit.engine.adaptive.surfaces.tangency import nearly_touch
-from pamirjit.engine.state import EPSILON, OPEN
+from pamirjit.engine.state import CROSSED, EPSILON, HAIRLINES, OPEN
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.machine import fmax, fmin
+from pamirjit.native.machine import fetch_add, fmax, fmin
 from pamirjit.native.vectors import fill
 
 # A null rule below this many times the noise in the samples shows nothing but that noise.
@@ -69,6 +69,8 @@ def apply_surfaces(worker: Sampler, region: Region, rules: Rules, work: Work) ->
     work.accuracy, work.verdict = _accuracy(run), survey(site)
     if parent.refusals or parent.watched == state.UNSURVEYED:
         _forget_edge(region, work.verdict)
+    if work.verdict in (TREATABLE, REFUSED):
+        _tell_strategy(site)
     if work.verdict == TREATABLE:
         yields = is_crowded(run) and lineage.setbacks >= _MOST_SETBACKS
         work.verdict = REFUSED if yields or not _prepare(site) else TREATABLE
@@ -96,6 +98,16 @@ def apply_surfaces(worker: Sampler, region: Region, rules: Rules, work: Work) ->
         work.failed = 0
         weigh_slivers(site)
     return state.DECLINED
+
+
+@kernel
+def _tell_strategy(site: Site) -> None:
+    """Count what speaks for keeping this rule, since no other method sees surfaces."""
+    tally = site.sampler.run.tally
+    fetch_add(tally + CROSSED, 1)
+    if site.region.lineage.level == 1:
+        weigh_slivers(site)
+        fetch_add(tally + HAIRLINES, site.work.hairline)
 
 
 @kernel

@@ -32,6 +32,10 @@ _SHELL_SAFETY = 4.0
 LARGEST_CAP = 1 / 64
 # A ridge has fallen to a small part of its height at this many widths.
 _RIDGE_REACH = 2.0
+# A lattice's first points may all miss a shell that fills less than this share of a seed.
+_HAIRLINE = 1e-4
+# Beyond its reach, a Gaussian ridge with no background has fallen below this share of its height.
+_BARE = 1e-20
 _POINT = 5  # a row of `work.point`
 _BREAK = words(Break)
 
@@ -114,6 +118,7 @@ def _measure(site: Site, node: int, axis: int) -> None:
 def weigh_slivers(site: Site) -> None:
     """Bound, for each component, what lies in islands, shells and caps that nodes could miss."""
     work, point = site.work, site.work.point[_POINT]
+    work.hairline = 0
     for dip in range(work.dip_count):
         for axis in range(work.dim):
             _weigh_line(site, work.dips[dip], axis)
@@ -153,12 +158,16 @@ def _weigh_piece(site: Site, point: Floats, axis: int, a: float, b: float) -> No
             t[count], t[count + 1], count = middle + step, middle + 2.0 * step, count + 2
     sample_line(site, point, axis, count)
     for c in range(0 if work.failed else site.region.components):
-        f, miss = values(site, c), math.inf
+        f, miss, beside = values(site, c), math.inf, 0.0
         # At a lone edge one side agrees with the middle. At an island or a shell neither does.
         for j in range(1, count, 2):
             miss = fmin(miss, abs(f[0] - 2.0 * f[j] + f[j + 1]))
+            beside = fmax(beside, abs(f[j + 1]))
         if miss < math.inf:
             work.hidden[c] = fmax(work.hidden[c], _SHELL_SAFETY * 0.5 * width * miss)
+            # A bare Gaussian may be a narrow density, which fitted coordinates would widen.
+            stands_out = miss > beside * fmax(2.0, work.accuracy / width)
+            work.hairline |= width < _HAIRLINE and stands_out and not 0.0 < beside < _BARE * miss
 
 
 @kernel

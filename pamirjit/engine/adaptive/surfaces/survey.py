@@ -2,6 +2,7 @@
 
 import math
 
+from pamirjit.engine.adaptive.state import UNSURVEYED
 from pamirjit.engine.adaptive.surfaces.dips import find_dips
 from pamirjit.engine.adaptive.surfaces.fields import (
     CLEAR,
@@ -19,11 +20,14 @@ from pamirjit.engine.adaptive.surfaces.fields import (
 from pamirjit.engine.adaptive.surfaces.grid import INSET, extremes, list_face, sample_grid
 from pamirjit.engine.state import EPSILON
 from pamirjit.native.jit import kernel
-from pamirjit.native.machine import fmax
+from pamirjit.native.machine import fmax, fmin
 from pamirjit.native.structs import Floats
 
 # A ridge lies within |g| < 1. The product rule resolves it if g varies by less than this.
 _MILD = 12.0
+# Halving is cheaper than this rule for a ridge whose g varies by less than this over a whole seed.
+# The samples cannot miss such a ridge either, since it fills several percent of the volume.
+_BROAD = 100.0
 # It needs grading even outside a region, if it is nearer than this share of the variation of g.
 _CLOSE = 1 / 16
 # The grid's inset makes a surface that touches a face seem to cross it by about this much.
@@ -36,11 +40,15 @@ def survey(site: Site) -> int:
     """List the active surfaces and the dips. TREATABLE here means only that some cross."""
     work, near, crowded = site.work, False, False
     sample_grid(site)
+    lineage = site.region.lineage
+    if lineage.watched == UNSURVEYED:
+        _weigh_ridges(site)
     work.active, work.dip_count, work.unplaced = 0, 0, -1
     for row in range(work.count):
         kind, g, dips = work.kinds[row], work.grid[row], work.dip_count
         least, greatest = extremes(work, g, list_face(work, 0, 0))
-        if kind == POINT or (kind == RIDGE and not greatest - least > _MILD):
+        is_mild = not greatest - least > _MILD or lineage.broad >> min(row, 63) & 1 != 0
+        if kind == POINT or (kind == RIDGE and is_mild):
             continue
         size, crossed = _finite_size(site, g), least < 0.0 < greatest
         # The zeros of a root's or a logarithm's argument show in the samples of the integrand.
@@ -58,6 +66,30 @@ def survey(site: Site) -> int:
     if work.active == 0 and not work.failed:
         return NEAR if near else CLEAR
     return REFUSED if crowded or work.failed or (work.dip_count and work.dim > 1) else TREATABLE
+
+
+@kernel
+def _weigh_ridges(site: Site) -> None:
+    """Mark the ridges that are broad, at a lineage's first survey.
+
+    An infinite axis counts as far as the middle of its map, or as far as the ridge is away.
+    """
+    work, lineage, count, unbounded = site.work, site.region.lineage, 0, False
+    for node in range(work.size):
+        is_near = True
+        for d in range(work.dim):
+            axis, offset = site.region.axes[d], 2 * work.digits[d][node] - (work.side - 1)
+            is_near &= not (axis.upper == math.inf and offset > 0)
+            is_near &= not (axis.lower == -math.inf and offset < 0)
+        work.members[count], unbounded = node, unbounded or not is_near
+        count += is_near
+    broad = 0
+    for row in range(min(work.count, 63)):
+        least, greatest = extremes(work, work.grid[row], count)
+        if unbounded:
+            least, greatest = fmin(least, 0.0), fmax(greatest, 0.0)
+        broad |= (work.kinds[row] == RIDGE and greatest - least < _BROAD) << row
+    lineage.broad = broad
 
 
 @kernel
