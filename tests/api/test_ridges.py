@@ -56,6 +56,30 @@ def test_a_broad_ridge_or_a_peak_costs_no_more_than_without_surfaces(f, domain, 
     assert result.nfev < 1.2 * pj.integrate(f, domain, surfaces=(), **options).nfev
 
 
+def likelihood(x, slopes):
+    """A product of Gaussian ridges, each far narrower than the box."""
+    return np.prod(np.exp(-0.5 * (slopes @ (x - 0.1)) ** 2))
+
+
+@pytest.mark.parametrize("reach", [3.0, INF])
+def test_many_narrow_ridges_may_make_one_peak(reach):
+    slopes = 100 * SLOPES[:, :3]
+    result = pj.integrate(likelihood, space(3, reach), args=(slopes,), rtol=1e-6, max_eval=5e7)
+    assert result.success
+    exact = math.sqrt((2 * PI) ** 3 / np.linalg.det(slopes.T @ slopes))
+    assert result.estimate == pytest.approx(exact, rel=1e-6)
+
+
+def test_many_narrow_ridges_may_lie_apart():
+    def rings(x, radii):
+        return 1 + np.sum(np.exp(-(((np.sqrt(x @ x) - radii) / 1e-6) ** 2))) / 1e-6
+
+    radii = np.array([0.3, 0.5, 0.7, 0.9])
+    result = pj.integrate(rings, space(2, 1.0), args=(radii,), rtol=1e-6)
+    assert result.success
+    assert result.estimate == pytest.approx(4 + 2 * PI**1.5 * radii.sum(), rel=1e-6)
+
+
 def test_one_steep_square_among_several_is_a_ridge():
     def needle(x):
         return np.exp(-(((x[0] - x[1]) / 1e-6) ** 2) - (10 * (x[0] + x[1])) ** 2)

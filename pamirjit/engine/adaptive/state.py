@@ -69,6 +69,7 @@ class Lineage(Head):
     refusals: Short  # generations in a row that the rule for surfaces has refused
     setbacks: Short  # and those that it has applied, and then halved
     watched: Byte
+    tangled: Byte  # whether many narrow ridges met in its seed
     witnessed: Byte  # whether the axes hold a point at which the integrand was out of line
     audited: Byte  # 1 + the axis on whose face a neighbour has just given it a witness, or 0
     windowed: Byte  # 1 + the axis whose tail oscillates, if the rule for those is to take it; or 0

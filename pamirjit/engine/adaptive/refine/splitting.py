@@ -29,7 +29,7 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
     lineage.rule, lineage.depth, lineage.noise, lineage.coherent = run.rules.first, 0.0, 0.0, 0.0
     lineage.audited = lineage.trials = lineage.raised = lineage.oblique = lineage.stalled = 0
     lineage.watched = lineage.refusals = lineage.setbacks = lineage.allowance = 0
-    lineage.windowed = lineage.retreats = lineage.broad = 0
+    lineage.windowed = lineage.retreats = lineage.broad = lineage.tangled = 0
     lineage.witnessed = run.cells.pinned and not math.isnan(run.cells.points[which][0])
     lineage.hint = 1 + which if lineage.witnessed else 0
     if run.rules.vertices:
@@ -65,7 +65,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
     child.coherent = parent.coherent if parent.oblique else 0.0
     child.trials, child.audited = parent.trials, parent.audited
     child.watched, child.refusals, child.setbacks = parent.watched, parent.refusals, parent.setbacks
-    child.broad = parent.broad
+    child.broad, child.tangled = parent.broad, parent.tangled
     child.allowance, child.windowed, child.hint, child.retreats = 0, 0, 0, parent.retreats
     child.raised = parent.raised + 1 if parent.children == 1 and parent.level else 0
     if run.rules.vertices and parent.level:

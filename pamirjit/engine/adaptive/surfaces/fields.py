@@ -122,6 +122,7 @@ class Work(Struct):
     switching: Worker  # evaluates them, at the points of the thread's own worker
     limit: int  # the count of that worker's evaluations at which to give up
     failed: int  # whether that, or the size of a buffer, has been reached
+    knot: int  # whether the region is left to the product rule, to close in on a peak
     hairline: int  # whether `weigh_slivers` has met a shell that only a survey can find
     accuracy: float  # the error that the region may have, as a share of its mass
     grain: Floats  # [axis]

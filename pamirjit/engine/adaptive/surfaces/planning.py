@@ -90,7 +90,7 @@ def _commit(region: Region, rules: Rules) -> None:
 def _approach(run: AdaptiveRun, work: Work, region: Region) -> bool:
     """For a region that the product rule has sampled, although surfaces cross it."""
     lineage, excess, hides = region.lineage, 0.0, False
-    patient = lineage.refusals < _PATIENCE[work.dim] and not region.holed
+    patient = lineage.refusals < _PATIENCE[work.dim] and not (region.holed or work.knot)
     _doubt(run, work, region, patient)
     for c in range(region.components):
         record(region, c, plain(region, work.hidden[c], evidence.RULE))
@@ -99,7 +99,7 @@ def _approach(run: AdaptiveRun, work: Work, region: Region) -> bool:
         excess, hides = fmax(excess, error * part.scale), hides or work.hidden[c] * part.scale > 1.0
     # What lies between two surfaces may be out of reach of the lines through either.
     forced = lineage.refusals < _FORCED[work.dim] or (work.verdict == TREATABLE and work.dim <= 3)
-    unchecked = work.failed or (work.active > 1 and forced)
+    unchecked = work.failed or (work.active > 1 and forced and not work.knot)
     if unchecked:
         unknown = run.level == 1 and run.seed_count > 1 and not region.sums[0].mass
         error = HUGE if unknown else fmax(2.0 * region.parts[0].tolerance, 1.0 / HUGE)
@@ -127,7 +127,7 @@ def _doubt(run: AdaptiveRun, work: Work, region: Region, patient: bool) -> None:
     """
     lineage = region.lineage
     parent, before = lineage_of(run.pool, lineage.parent), sums_of(run.pool, lineage.parent)
-    wedged = work.active > 1 and (patient or work.dim <= 3) and not is_crowded(run)
+    wedged = work.active > 1 and (patient or work.dim <= 3) and not (work.knot or is_crowded(run))
     for c in range(region.components):
         sums, doubt = region.sums[c], work.caps[c]
         if wedged:

@@ -104,7 +104,7 @@ def apply_surfaces(worker: Sampler, region: Region, rules: Rules, work: Work) ->
 def _tell_strategy(site: Site) -> None:
     """Count what speaks for keeping this rule, since no other method sees surfaces."""
     tally = site.sampler.run.tally
-    fetch_add(tally + CROSSED, 1)
+    fetch_add(tally + CROSSED, not site.region.lineage.tangled)
     if site.region.lineage.level == 1:
         weigh_slivers(site)
         fetch_add(tally + HAIRLINES, site.work.hairline)

@@ -36,6 +36,8 @@ _RIDGE_REACH = 2.0
 _HAIRLINE = 1e-4
 # Beyond its reach, a Gaussian ridge with no background has fallen below this share of its height.
 _BARE = 1e-20
+# A Lorentzian keeps more than this share there, and so can be seen from afar.
+_FLANK = 0.01
 _POINT = 5  # a row of `work.point`
 _BREAK = words(Break)
 
@@ -158,16 +160,26 @@ def _weigh_piece(site: Site, point: Floats, axis: int, a: float, b: float) -> No
             t[count], t[count + 1], count = middle + step, middle + 2.0 * step, count + 2
     sample_line(site, point, axis, count)
     for c in range(0 if work.failed else site.region.components):
-        f, miss, beside = values(site, c), math.inf, 0.0
+        f, miss = values(site, c), math.inf
         # At a lone edge one side agrees with the middle. At an island or a shell neither does.
         for j in range(1, count, 2):
             miss = fmin(miss, abs(f[0] - 2.0 * f[j] + f[j + 1]))
-            beside = fmax(beside, abs(f[j + 1]))
         if miss < math.inf:
             work.hidden[c] = fmax(work.hidden[c], _SHELL_SAFETY * 0.5 * width * miss)
-            # A bare Gaussian may be a narrow density, which fitted coordinates would widen.
-            stands_out = miss > beside * fmax(2.0, work.accuracy / width)
-            work.hairline |= width < _HAIRLINE and stands_out and not 0.0 < beside < _BARE * miss
+            work.hairline |= width < _HAIRLINE and _is_abrupt(f, count, work.accuracy / width)
+
+
+@kernel
+def _is_abrupt(f: Floats, count: int, contrast: float) -> bool:
+    """Whether a piece stands out so far from both sides, and they give no sign of it."""
+    height, abrupt = abs(f[0]), True
+    for j in range(1, count, 2):
+        near, far = abs(f[j]), abs(f[j + 1])
+        has_flank = near > fmax(2.0 * far, _FLANK * height)
+        # A bare Gaussian may be a narrow density, which fitted coordinates would widen.
+        is_bare = 0.0 < far < _BARE * height
+        abrupt &= height > fmax(2.0, contrast) * far and not (has_flank or is_bare)
+    return abrupt
 
 
 @kernel

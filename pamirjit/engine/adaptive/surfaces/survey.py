@@ -28,6 +28,9 @@ _MILD = 12.0
 # Halving is cheaper than this rule for a ridge whose g varies by less than this over a whole seed.
 # The samples cannot miss such a ridge either, since it fills several percent of the volume.
 _BROAD = 100.0
+# So many narrow ridges in a seed are most often the factors of a likelihood, and make one peak.
+# Where several cross a part of that seed, the product rule closes in until they are broad.
+_TANGLE = 4
 # It needs grading even outside a region, if it is nearer than this share of the variation of g.
 _CLOSE = 1 / 16
 # The grid's inset makes a surface that touches a face seem to cross it by about this much.
@@ -38,10 +41,10 @@ _ROUNDING = 64.0 * EPSILON
 @kernel
 def survey(site: Site) -> int:
     """List the active surfaces and the dips. TREATABLE here means only that some cross."""
-    work, near, crowded = site.work, False, False
+    work, near, crowded, ridges = site.work, False, False, 0
     sample_grid(site)
     lineage = site.region.lineage
-    if lineage.watched == UNSURVEYED:
+    if lineage.watched == UNSURVEYED or lineage.tangled:
         _weigh_ridges(site)
     work.active, work.dip_count, work.unplaced = 0, 0, -1
     for row in range(work.count):
@@ -59,18 +62,22 @@ def survey(site: Site) -> int:
         close = kind == RIDGE and fmax(least, -greatest) < _CLOSE * size
         if crossed or close or work.dip_count > dips:
             crowded |= work.active == MOST_SURFACES
+            ridges += kind == RIDGE
             work.active = min(work.active + 1, MOST_SURFACES)
             surface = surface_of(work, work.active - 1)
             surface.row, surface.flat = row, _FLAT * fmax(0.0, size)
             surface.law, surface.width = SMOOTH, 1.0 if kind == RIDGE else math.inf
+    lineage.tangled |= lineage.watched == UNSURVEYED and ridges >= _TANGLE
+    work.knot = lineage.tangled and ridges >= max(work.active, 2)
     if work.active == 0 and not work.failed:
         return NEAR if near else CLEAR
+    crowded |= work.knot != 0
     return REFUSED if crowded or work.failed or (work.dip_count and work.dim > 1) else TREATABLE
 
 
 @kernel
 def _weigh_ridges(site: Site) -> None:
-    """Mark the ridges that are broad, at a lineage's first survey.
+    """Mark the ridges that are broad in this region.
 
     An infinite axis counts as far as the middle of its map, or as far as the ridge is away.
     """
