@@ -54,7 +54,7 @@ def succeeds(case, exact, digits):
     settings = {"args": case.args, "rtol": rtol, "max_eval": budget, "progress": False}
     result = pj.integrate(case.f, case.domain, workers=1, **settings)
     if result.success and abs(result.estimate - exact) > rtol * abs(exact):
-        print(f"A false success at rtol={rtol:g}: {case}")
+        print(f"A false success at rtol={rtol:g}: {case.f.__name__} in {case.domain.dim}-D")
         return False
     return result.success
 

@@ -1,5 +1,6 @@
-"""Two separate claims over one table: the error is honest, and the run converged."""
+"""Separate claims over one table: the error is honest, the run converged, and at what cost."""
 
+import statistics
 import warnings
 from functools import cache
 
@@ -46,3 +47,37 @@ def test_it_stops_promptly_at_the_rounding_floor(index):
     result = outcome(index)
     assert result.status == "roundoff"
     assert result.nfev < 1e5
+
+
+# The geometric mean of `nfev` for each tag. A change that moves one should mean to.
+COSTS = {
+    "components": 10_300,
+    "corner": 121_000,
+    "crossing": 445_000,
+    "face": 1_300,
+    "genz": 13_800,
+    "hidden": 6_830,
+    "infinite": 6_930,
+    "interior": 2_620,
+    "iterated": 2_620,
+    "jump": 94_000,
+    "kink": 35_200,
+    "many": 59_600,
+    "noise": 428,
+    "oblique": 13_200,
+    "overflow": 4_280,
+    "peak": 19_700,
+    "polynomial": 9_190,
+    "scale": 4_460,
+    "search": 242_000,
+    "simplex": 5_690,
+    "smooth": 13_500,
+}
+
+
+@pytest.mark.parametrize("tag", COSTS)
+def test_the_costs_are_as_pinned(tag):
+    chosen = cases(lambda tags: tag in tags and not {"hard", "floor"} & set(tags))
+    cost = statistics.geometric_mean(outcome(*case.values).nfev for case in chosen)
+    # Rounding differs between processors, and may tip a decision.
+    assert cost == pytest.approx(COSTS[tag], rel=0.15)

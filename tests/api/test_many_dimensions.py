@@ -152,6 +152,18 @@ def test_two_modes(place, width):
     assert_logarithm(batch(f, LINE, 10, log=True), math.log(2 * PI**5))
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_far_mode_in_a_random_direction_of_a_hundred(seed):
+    place = np.random.default_rng(seed).normal(size=100)
+    place *= 16 / np.linalg.norm(place)
+
+    def f(x):
+        return np.exp(-0.5 * (x * x).sum(1)) + np.exp(-0.5 * ((x - place) ** 2).sum(1))
+
+    result = batch(f, LINE, 100, rtol=1e-2)
+    assert result.success and abs(result.estimate - 2 * (2 * PI) ** 50) <= result.error
+
+
 def test_a_map_that_suits_one_lobe_and_misses_the_other_is_not_taken():
     result = batch(lambda x: (x[:, 0] - 0.05) ** 3 * np.exp(-(x * x).sum(1)), LINE, 25, rtol=1e-2)
     assert result.success and abs(result.estimate + 0.075125 * PI**12.5) <= result.error

@@ -27,6 +27,9 @@ _BETWEEN, _VALLEY = np.linspace(0, 1, 17), 0.5
 _VAIN_CLIMBS = 2
 # The lines from each mode: at least, and where more can pay. So many suspects are followed too.
 _LINES, _SUSPECTS = (32, 256), 4
+# A random line points less well at a far mode as the dimension grows. So there are this many for
+# each entry of the Hessian, which makes them cost about as much as that does.
+_LINES_BY_PAIR, _MOST_LINES = 1 / 24, 512
 # A mode with less than this share of the tolerance is of no account.
 _SLIGHT = 1e-3
 
@@ -154,7 +157,8 @@ def add_other_modes(trials: Trials, laplace: Pilot, hints: np.ndarray) -> bool:
     target, pilot, searched, exact = trials.target, trials.best, 0, False
     while searched < len(trials.modes) <= MOST_CHARTS:
         mode = trials.modes[searched]
-        y, heights = _shells(target, mode, _LINES[trials.pays(5000, steps=2)], trials.rng)
+        count = max(_LINES[trials.pays(5000, steps=2)], int(_LINES_BY_PAIR * target.dim**2))
+        y, heights = _shells(target, mode, min(count, _MOST_LINES), trials.rng)
         flat = y.reshape(target.dim, -1)
         starts = _surprising(
             y, _surprise(trials, pilot, flat, heights.ravel()).reshape(heights.shape)

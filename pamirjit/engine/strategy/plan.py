@@ -64,9 +64,11 @@ def first_cost(domain: Domain) -> float:
 def patience(domain: Domain, rtol: float, evaluator: str) -> float:
     """The evaluations that the adaptive rules may spend before anything else is considered."""
     box, dim = box_of(domain), domain.dim
-    finite = box is None or box.finite
-    few, many = (2e7, 4e6 if rtol < 1e-4 else 3e5) if finite else (8e5, 3e5)
-    return (few if dim < 4 else many) / (10 if evaluator == "python" else 1)
+    if box is not None and not box.finite:
+        count = 1.4e6 if dim <= 4 else 3e5  # The first takes about a third as long as a fit does.
+    else:
+        count = 2e7 if dim < 4 else 4e6 if rtol < 1e-4 else 3e5
+    return count / (10 if evaluator == "python" else 1)
 
 
 def edged_patience(domain: Domain, rtol: float, evaluator: str) -> float:
