@@ -93,6 +93,20 @@ def test_random_families(family, dim, seed):
     check(problem.f, problem.domain, problem.exact, *problem.args, max_eval=1e8)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("guard", ["if", "max"])
+def test_an_island_under_a_root(dim, guard):
+    def branch(x):
+        depth = 1 - np.sum((x - 0.317) ** 2) / 1e-3**2
+        return 1e-6 + (np.sqrt(depth) if depth > 0 else 0.0)
+
+    def clip(x):
+        return 1e-6 + np.sqrt(max(1 - np.sum((x - 0.317) ** 2) / 1e-3**2, 0.0))
+
+    exact = 1e-6 + volume(dim + 1, 1.0) / 2 * 1e-3**dim
+    check(branch if guard == "if" else clip, pj.Box.unit(dim), exact, rtol=1e-6, max_eval=1e8)
+
+
 def test_a_cusp_and_a_crossing_are_handed_back():
     def f(x):
         u, v = x[0] - 0.03, x[1] - 0.1

@@ -68,7 +68,7 @@ def bind(work: Work, surfaces: Surfaces) -> None:
     """Point the scratch at an integrand's switching functions."""
     switching, work.count = work.switching, surfaces.count
     switching.evaluate, switching.request.args = surfaces.address, surfaces.args_address
-    work.kinds = np.array(surfaces.kinds, np.int64)
+    work.kinds, work.hiding = np.array([surfaces.kinds, surfaces.hiding], np.int64)
     if len(work.grid) < surfaces.count:
         work.grid = _rows(surfaces.count, work.size)
         switching.values = limbed(surfaces.count, 1, SEGMENT)

@@ -119,6 +119,7 @@ class Work(Struct):
     dim: int
     count: int  # of the integrand's switching functions
     kinds: Ints
+    hiding: Ints
     switching: Worker  # evaluates them, at the points of the thread's own worker
     limit: int  # the count of that worker's evaluations at which to give up
     failed: int  # whether that, or the size of a buffer, has been reached

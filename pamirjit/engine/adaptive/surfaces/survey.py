@@ -11,7 +11,6 @@ from pamirjit.engine.adaptive.surfaces.fields import (
     POINT,
     REFUSED,
     RIDGE,
-    SINGULAR,
     SMOOTH,
     TREATABLE,
     Site,
@@ -54,8 +53,8 @@ def survey(site: Site) -> int:
         if kind == POINT or (kind == RIDGE and is_mild):
             continue
         size, crossed = _finite_size(site, g), least < 0.0 < greatest
-        # The zeros of a root's or a logarithm's argument show in the samples of the integrand.
-        if kind != SINGULAR:
+        # The zeros of a root's argument show in the integrand's samples, unless a branch guards it.
+        if work.hiding[row]:
             near |= find_dips(site, row, 0, 0, _ROUNDING * size, crossed)
         # Where g has no value at a node, it may have zeros beside that.
         near |= math.isnan(size)
