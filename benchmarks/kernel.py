@@ -84,7 +84,7 @@ def main():
     targets = [
         ("pamir, loop", "scalar Numba loop", lead),
         ("pamir, np.sum", "scalar Numba loop", lead),
-        ("pamir, loop", "C loop", 1),
+        ("pamir, loop", "C loop", 1.1),
         ("pamir, two threads", "pamir, loop", 1.75),
         ("pamir, Kuhn simplex", "pamir, loop", 1 / 1.3),
     ]
