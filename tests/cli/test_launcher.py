@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -22,6 +23,11 @@ def launched(folder, line):
     return subprocess.run(words, cwd=folder, capture_output=True, text=True, timeout=300)
 
 
+def complaints(done):
+    """What the ranks wrote. Open MPI adds a notice between rows of dashes when a rank fails."""
+    return re.sub(r"(?ms)^-{40,}\n.*?^-{40,}\n", "", done.stderr)
+
+
 def test_two_ranks_print_one_result(tmp_path):
     done = launched(tmp_path, "--dim 2 --levels 3 --json")
     assert (done.returncode, done.stderr) == (0, "")
@@ -31,12 +37,12 @@ def test_two_ranks_print_one_result(tmp_path):
 def test_a_failure_on_one_rank_is_one_line_and_no_hang(tmp_path):
     done = launched(tmp_path, "--dim 2 --args 1")
     line = "pamirjit: error: on rank 1: model.py, line 4: OSError: no data here\n"
-    assert (done.returncode, done.stdout, done.stderr) == (2, "", line)
+    assert (done.returncode, done.stdout, complaints(done)) == (2, "", line)
 
 
 def test_ctrl_c_on_one_rank_as_it_loads_ends_all(tmp_path):
     done = launched(tmp_path, "--dim 2 --args 2")
-    assert done.returncode and done.stderr.endswith("line 4: KeyboardInterrupt\n")
+    assert done.returncode and complaints(done).endswith("line 4: KeyboardInterrupt\n")
 
 
 @pytest.mark.parametrize(
