@@ -71,9 +71,11 @@ NEGLIGIBLE_TAIL = 0.1
 # what lines of one shape would have, and the excess counts the second. In more dimensions more
 # lines are sampled, and spare nodes cost more.
 UNLIKE = ((1.25, 32.0), (1.25, 32.0), (1.25, 8.0), (2.0, 1.0))
-# Unless a component's integral is this share of its mass, its lines may differ by their phase
-# alone, and the first factor is so many times larger.
-ONE_SIGN, UNLIKE_PHASES = 0.999, 4.0
+# Lines that oscillate may differ by their phase alone, so the first factor is so many times larger.
+UNLIKE_PHASES = 4.0
+# They are taken to, unless the integral is the first share of the mass, and the worst line's total
+# variation is within the second factor of a single peak's.
+ONE_SIGN, OSCILLATING = 0.999, 1.01
 # The worst line stands for at most this many times the region, and one beside an oblique edge
 # for this many lines of nodes.
 MOST_LINE_WEIGHT = 4.0

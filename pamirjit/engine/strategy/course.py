@@ -52,12 +52,12 @@ def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
         run.reconsider_at, waiting = allowed, make_stage(root, stage, plan)
         waiting.continues = True
         return waiting
-    whole = _reach(job, default_max_eval(problem.integrand, 1))
+    whole = _reach(job, usual := default_max_eval(problem.integrand, 1))
     seen = forecast.lattice_forecast(run) if stage == LATTICE else forecast.forecast(run, 0.25, 3.0)
     cost, left = evaluation_cost(problem), whole - job.nfev
     if stage == LATTICE:
         left = _reach(job, lattice_max_eval(problem, plan.fit)) - job.nfev
-    contest = Contest(plan, problem.domain, stage, seen, run.wanted, left, whole, cost)
+    contest = Contest(plan, problem.domain, stage, seen, run.wanted, left, whole, usual, cost)
     chosen, afresh = stage, False
     is_improper = run.agreed[state.IMPROPER] and problem.domain.dim <= _IMPROPER_UP_TO
     if stage == GIVEN and (is_improper or run.agreed[state.HAIRLINES]):
@@ -78,7 +78,7 @@ def next_stage(job: Job, root: Root, stage: str, plan: Plan) -> Method | None:
             run.status = Status.MAX_EVAL
             return None
         successor = make_stage(root, stage, plan)
-        run.reconsider_at = 0.0 if plan.settled and stage != LATTICE else _GROWTH * run.wanted
+        run.reconsider_at = 0.0 if plan.settled and stage != LATTICE else _next_look(contest)
         successor.continues = True
     else:
         if chosen != stage != UNDECIDED:
@@ -189,6 +189,13 @@ def _doubting(contest: Contest, answer: np.ndarray) -> Contest:
     return contest
 
 
+def _next_look(contest: Contest) -> float:
+    """The evaluations at which a stage that goes on reconsiders: before its trial is over."""
+    later, trial = _GROWTH * contest.planned, contest.trial(contest.stage)
+    is_on_trial = contest.is_at_home(contest.stage) and contest.planned < trial
+    return min(later, trial) if is_on_trial else later
+
+
 def _first_threshold(contest: Contest, chosen: str) -> float:
     if chosen == LATTICE and contest.plan.fit and contest.plan.fit.hasty:
         return max(_HASTY_WORK / contest.weight(LATTICE), 2 * FEWEST)
@@ -198,7 +205,9 @@ def _first_threshold(contest: Contest, chosen: str) -> float:
         return 0.0
     if chosen in contest.plan.records:
         return _GROWTH * contest.plan.records[chosen].spent
-    return 4 * first_cost(contest.domain) + 1e5 if chosen == GIVEN else 2 * contest.needs(chosen)
+    if chosen == GIVEN:
+        return 4 * first_cost(contest.domain) + 1e5
+    return 2 * contest.needs(chosen) if contest.work(chosen) < math.inf else contest.trial(chosen)
 
 
 def _gives_up(job: Job) -> bool:

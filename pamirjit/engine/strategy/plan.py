@@ -32,7 +32,7 @@ _MARGIN = 4.0
 # and the given coordinates are kept unless another's error will be so many times smaller.
 _TRIAL, _LOYALTY = 1 / 64, 30.0
 # On a finite domain the adaptive rules often gain their digits in a few late levels, so they may
-# spend this share of the work that a rival promises.
+# spend this share of the work that a rival promises, or of a small budget if none promises.
 _HOME_TRIAL = 0.5
 # An adaptive run whose error is more than this share of its estimate has no digit yet.
 _LOST = 0.5
@@ -96,6 +96,7 @@ class Contest(NamedTuple):
     planned: float  # its evaluations after its next level
     left: float  # evaluations within reach
     whole: float  # the same when the call began
+    usual: float  # the default limit on them
     cost: float  # of one evaluation
     unbilled: int = 0  # evaluations of fits that the job does not yet count
 
@@ -107,6 +108,16 @@ class Contest(NamedTuple):
         if stage == LATTICE:
             return self.cost + fit.map.cost
         return self.cost + 4.0 * self.domain.dim * max(len(fit.modes), 1) ** 0.5
+
+    def is_at_home(self, stage: str) -> bool:
+        box = box_of(self.domain)
+        is_finite = box is None or box.finite
+        return stage == GIVEN and is_finite and self.domain.dim <= _ADAPTIVE_FIRST_DIM
+
+    def trial(self, stage: str) -> float:
+        """The evaluations in which an adaptive contender may prove its forecast wrong."""
+        least = min(_HOME_TRIAL * self.whole, _TRIAL * self.usual) * self.is_at_home(stage)
+        return max(_TRIAL * self.whole, least)
 
     def contenders(self) -> list[str]:
         plan, dim, box = self.plan, self.domain.dim, box_of(self.domain)
@@ -175,26 +186,22 @@ class Contest(NamedTuple):
                 own = math.inf  # Its error falls quickly only while it is absurdly large.
             # Forecasts err, so the work already done has a say (as in the ski-rental problem).
             better = other * (1 if spent > other else _MARGIN) < own
-            box = box_of(self.domain)
-            at_home = stage == GIVEN and (box is None or box.finite)
-            share = _HOME_TRIAL if at_home and self.domain.dim <= _ADAPTIVE_FIRST_DIM else _TRIAL
+            share = _HOME_TRIAL if self.is_at_home(stage) else _TRIAL
             return best if better and spent > share * other else stage, False
         if own < math.inf and (self.seen.relative < _LOST or self.planned < _TRIAL * self.whole):
             return stage, False
         return self._without_promise(stages)
 
     def _without_promise(self, stages: list[str]) -> tuple[str, bool]:
-        trial = _TRIAL * self.whole
-        if self.stage in (GIVEN, FITTED) and self.planned < trial:
+        if self.stage in (GIVEN, FITTED) and self.planned < self.trial(self.stage):
             return self.stage, False
         # Fitted coordinates are worth a trial only if its budget allows about half the digits.
         for stage, least in (
             (FITTED, self.needs(FITTED) / 3**self.domain.dim),
             (GIVEN, first_cost(self.domain)),
         ):
-            untried = (
-                stage != self.stage and self.plan.records.get(stage, NOTHING).spent < trial / 16
-            )
+            trial, spent = self.trial(stage), self.plan.records.get(stage, NOTHING).spent
+            untried = stage != self.stage and spent * (4 if self.is_at_home(stage) else 16) < trial
             if stage in stages and untried and least < trial:
                 return stage, False
         return min(stages, key=self._final_error), True

@@ -49,7 +49,7 @@ def check_axes(sampler: Sampler, region: Region) -> None:
             if lines[0].node >= 0 and not is_shown(region, d, stride, c, region.line_count):
                 worst = fmax(worst, _unshown(region, d, c))
             if lines[0].node >= 0 and not region.lineage.oblique:
-                worst = fmax(worst, _unlike_lines(region, d, c))
+                worst = fmax(worst, _unlike_lines(region, d, c, stride))
             record(region, c, Evidence(fmax(worst, others), d, lines.x, evidence.TRUNCATION))
             record(region, c, plain(region, floor, evidence.ROUNDING))
         stride *= region.axes[d].order
@@ -68,7 +68,7 @@ def _unshown(region: Region, d: int, c: int) -> float:
 
 
 @kernel
-def _unlike_lines(region: Region, d: int, c: int) -> float:
+def _unlike_lines(region: Region, d: int, c: int, stride: int) -> float:
     """The error by the null rules alone, where the lines differ too much for one to speak for all.
 
     By Cauchy and Schwarz the scores add up to at least (sum of the tails)^2 / (sum of the starts),
@@ -78,8 +78,11 @@ def _unlike_lines(region: Region, d: int, c: int) -> float:
     tails, scores = part.tails[d].total, part.tails[d].scores
     mass = region.sums[c].mass
     unlike, safety = P.UNLIKE[min(region.dim, len(P.UNLIKE)) - 1]
-    unlike *= 1.0 if abs(region.sums[c].value) > P.ONE_SIGN * mass else P.UNLIKE_PHASES
-    excess = scores - unlike * tails * (tails / part.tails[d].starts)
+    alike = unlike * tails * (tails / part.tails[d].starts)
+    one_sign = abs(region.sums[c].value) > P.ONE_SIGN * mass
+    if scores > alike and (not one_sign or _oscillates(region, d, c, stride)):
+        alike *= P.UNLIKE_PHASES
+    excess = scores - alike
     if not excess > n * EPSILON * mass:
         return 0.0
     error, fall = safety * excess, (scores / tails) ** (1.0 / n)
@@ -91,6 +94,21 @@ def _unlike_lines(region: Region, d: int, c: int) -> float:
         bound = fmin(HUGE, bound / fall)
         finding.envelope[k] = fmax(finding.envelope[k], bound)
     return error
+
+
+@kernel
+def _oscillates(region: Region, d: int, c: int, stride: int) -> bool:
+    """Whether the worst line of nodes has more total variation than one peak or dip can give."""
+    part, n = region.parts[c], region.axes[d].order
+    values, weights = part.values[0] + region.start, region.nodes.gauss[n][1][0]
+    first = last = highest = lowest = values[part.tails[d].node] / weights[0]
+    variation = 0.0
+    for j in range(1, n):
+        value = values[part.tails[d].node + j * stride] / weights[j]
+        variation += abs(value - last)
+        last, highest, lowest = value, fmax(highest, value), fmin(lowest, value)
+    unimodal = fmax(2.0 * highest - first - last, first + last - 2.0 * lowest)
+    return variation > P.OSCILLATING * unimodal
 
 
 @kernel
