@@ -221,6 +221,18 @@ def test_adaptive_rules_that_gain_their_digits_late_are_left_to_finish(family, s
     assert result.estimate == pytest.approx(problem.exact, rel=1e-6)
 
 
+def ripple(x, k):
+    return 1 + math.cos(np.sum(k * x))
+
+
+@pytest.mark.parametrize("max_eval", [5e7, 3e8, None])
+def test_a_small_budget_leaves_adaptive_rules_the_time_to_resolve_a_wave(max_eval):
+    k = np.linspace(12.0, 18.0, 6)
+    result = pj.integrate(ripple, pj.Box.unit(6), args=(k,), max_eval=max_eval)
+    exact = 1 + np.prod(np.expm1(1j * k) / (1j * k)).real
+    assert result.success and result.estimate == pytest.approx(exact, rel=1e-8)
+
+
 def test_a_change_of_course_counts_every_evaluation():
     counts = []
 

@@ -195,6 +195,9 @@ class Contest(NamedTuple):
     def _without_promise(self, stages: list[str]) -> tuple[str, bool]:
         if self.stage in (GIVEN, FITTED) and self.planned < self.trial(self.stage):
             return self.stage, False
+        # A contender that is left starts afresh, so another's trial must leave room for that.
+        if self.is_at_home(self.stage) and 2 * self.planned > self.left:
+            return min(stages, key=self._final_error), True
         # Fitted coordinates are worth a trial only if its budget allows about half the digits.
         for stage, least in (
             (FITTED, self.needs(FITTED) / 3**self.domain.dim),

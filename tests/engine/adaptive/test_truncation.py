@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -33,3 +34,15 @@ def test_a_background_does_not_hide_the_narrowest_layer():
     tetrahedron = pj.Simplex.standard(3)
     result = pj.integrate_many(lambda x, w: 1 + np.exp(-x[2] / w) / w, tetrahedron, w)
     assert np.allclose(result.estimate, 2 / 3 - w - w**2 * np.expm1(-1 / w), rtol=1e-8, atol=0)
+
+
+def chirp(x, background):
+    squared = np.sum((x - 0.4) ** 2)
+    return background + math.cos(150 * squared)
+
+
+def test_lines_that_differ_by_phase_cost_no_more_on_a_background():
+    side = mpmath.quad(lambda t: mpmath.expj(150 * t**2), mpmath.linspace(-0.4, 0.6, 40))
+    runs = [pj.integrate(chirp, pj.Box.unit(3), args=(b,), rtol=0, atol=1e-8) for b in (0.0, 2.0)]
+    assert runs[1].success and abs(runs[1].estimate - 2 - (side**3).real) <= 1e-8
+    assert runs[1].nfev < 2 * runs[0].nfev
