@@ -35,10 +35,17 @@ def peak(x):
     return math.exp(-np.sum(offset**2) / 0.05**2 - (0.5 * np.sum(offset) / 0.004) ** 2)
 
 
+@njit
+def rings(x):
+    """A peak at the same place, with ripples that no change of coordinates removes."""
+    squared = np.sum((x - 0.3) ** 2)
+    return (2 + math.cos(200 * squared)) / (1e-3 + squared) ** 2
+
+
 BOX, QUIET = pj.Box.unit(4), {"workers": 1, "progress": False}
 CALLS = {
     "pamir": partial(pj.pamir, peak, BOX, levels=9, eps=1e-9, thin_after=4, **QUIET),
-    "integrate": partial(pj.integrate, peak, BOX, rtol=1e-10, **QUIET),
+    "integrate": partial(pj.integrate, rings, BOX, rtol=1e-12, **QUIET),
 }
 
 

@@ -203,9 +203,12 @@ class Contest(NamedTuple):
             (FITTED, self.needs(FITTED) / 3**self.domain.dim),
             (GIVEN, first_cost(self.domain)),
         ):
-            trial, spent = self.trial(stage), self.plan.records.get(stage, NOTHING).spent
-            untried = stage != self.stage and spent * (4 if self.is_at_home(stage) else 16) < trial
-            if stage in stages and untried and least < trial:
+            trial, spent = _TRIAL * self.whole, self.plan.records.get(stage, NOTHING).spent
+            untried = stage != self.stage and spent < trial / 16 and least < trial
+            # A trial that was broken off for the promise of fitted coordinates is owed in full.
+            is_owed = self.stage == FITTED and self.is_at_home(stage)
+            is_owed &= spent < min(self.trial(stage), self.left / _MARGIN)
+            if stage in stages and (untried or is_owed):
                 return stage, False
         return min(stages, key=self._final_error), True
 
