@@ -95,7 +95,7 @@ def count_traffic(name):
 
         return timed
 
-    CALLS[name](comm=world, callback=stop)
+    CALLS[name](comm=world)  # Loading the kernels is not counted.
     levels._next_level = timing(levels._next_level)
     ledger.add_up = noting_own_evaluations
     result = CALLS[name](comm=Metered(world, counts))
@@ -128,10 +128,6 @@ def time_ranks(name):
     times = common.best_in_turn(measures, rounds=7)
     if world.rank == 0:
         print(json.dumps(times | {"nfev": min(results)[1], "same": len(results) == 1}))
-
-
-def stop(level):
-    raise StopIteration
 
 
 def launch(role, name, size):
