@@ -46,7 +46,7 @@ def flush(run: Run, worker: Worker) -> None:
 @kernel
 def keep_evidence(run: Run, worker: Worker, first: int, count: int) -> None:
     for d in range(max(run.space, 2 * run.parts)):
-        move(worker.evidence[d], worker.points[d][0] + first, count)
+        move(worker.evidence[d], worker.rows[d] + first, count)
     worker.witnessed = count
 
 

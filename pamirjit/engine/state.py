@@ -271,6 +271,7 @@ class Worker(Struct):
     request: Request
     evaluate: int
     points: Floats3  # [coordinate, limb, point]
+    rows: Floats2  # the same memory, with the further rows that a thinning function may need
     values: Floats3  # [component, limb, point]
     chunk: int  # points that may be queued
     queued: int

@@ -222,7 +222,8 @@ class Workspace:
         sizes, worker = self.sizes, self.worker_type()
         # The point of a user's thinning function may take more rows than the integrand's.
         rows = max(sizes.space * sizes.limbs, 4 * sizes.parts)
-        points = aligned((rows, padded(self.chunk)))[: sizes.space * sizes.limbs]
+        worker.rows = aligned((rows, padded(self.chunk)))
+        points = worker.rows[: sizes.space * sizes.limbs]
         worker.points = points.reshape(sizes.limbs, sizes.space, -1).transpose(1, 0, 2)
         worker.values = limbed(sizes.components, sizes.limbs, value_count)
         worker.evidence = np.empty((rows, self.chunk))

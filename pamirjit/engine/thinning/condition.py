@@ -65,11 +65,11 @@ def _ask(run: ThinningRun, worker: Worker, means: Means) -> float:
     """Call the user's thinning function, which is compiled as an integrand of (a, b)."""
     restart(worker, 0)
     reserve(run, worker, 1)
-    rows, low = worker.points, 2 * run.parts
+    rows, low = worker.rows, 2 * run.parts
     for part in range(run.parts):
-        rows[2 * part][0][0], rows[2 * part + 1][0][0] = means[part].a, means[part].b
-        rows[low + 2 * part][0][0] = means[part].a_low
-        rows[low + 2 * part + 1][0][0] = means[part].b_low
+        rows[2 * part][0], rows[2 * part + 1][0] = means[part].a, means[part].b
+        rows[low + 2 * part][0] = means[part].a_low
+        rows[low + 2 * part + 1][0] = means[part].b_low
     worker.evaluate, worker.request.args = run.custom, run.custom_args
     flush(run, worker)
     if not run.fault:

@@ -80,7 +80,8 @@ def new_work(sizes: Dimensions, worker: Worker) -> Work:
     dim, components, side = sizes.dim, sizes.components, GRID_SIDES[sizes.dim]
     work = Work(dim=dim, side=side, size=side**dim)
     switching = work.switching
-    switching.points, switching.evidence = worker.points, worker.evidence
+    switching.points, switching.rows = worker.points, worker.rows
+    switching.evidence = worker.evidence
     switching.chunk, switching.request.point_stride = SEGMENT, worker.request.point_stride
 
     work.grain, work.gauss = np.zeros(dim), gauss_rules()
