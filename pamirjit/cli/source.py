@@ -74,7 +74,8 @@ def _decoded(data: bytes, path: Path) -> str:
     try:
         return importlib.util.decode_source(data)
     except (SyntaxError, UnicodeDecodeError):
-        warnings.warn(f"{path} is not in UTF-8, so it is read as Windows-1252", stacklevel=1)
+        if b"\0" not in data:  # Python 3.14 fails on those here, and `load` refuses them.
+            warnings.warn(f"{path} is not in UTF-8, so it is read as Windows-1252", stacklevel=1)
         return data.decode("cp1252", errors="replace")
 
 
