@@ -40,7 +40,7 @@ def find(function: Any) -> StandIn | None:
     # Most calls are of operators and of NumPy, and should not cost the loading of the others.
     is_scipy = (getattr(function, "__module__", None) or "scipy").startswith("scipy")
     for name, library in _MODULES.items():
-        is_wanted = library in sys.modules and (is_scipy or library == "numpy")
+        is_wanted = sys.modules.get(library) and (is_scipy or library == "numpy")
         if is_wanted and function in (table := _table(name)):
             return table[function]
     return None
