@@ -233,7 +233,7 @@ class Job:
 
     @property
     def nfev(self) -> int:
-        return int(self.run.tally.item(state.NFEV) + self.run.earlier)
+        return self.run.tally.item(state.NFEV) + self.run.earlier
 
     @property
     def sampled(self) -> bool:

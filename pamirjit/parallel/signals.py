@@ -1,8 +1,8 @@
 """Letting Python's signal handlers run while the main thread is in compiled code."""
 
 import ctypes
-import threading
 from collections.abc import Generator
+from threading import get_ident, main_thread
 from typing import NoReturn
 
 _caught: list[BaseException] = []
@@ -29,7 +29,7 @@ _ADDRESS = ctypes.cast(_poll, ctypes.c_void_p).value or 0
 
 def poll_address() -> int:
     """A C function `int64(int64)` that is nonzero if a handler raised; 0 off the main thread."""
-    return _ADDRESS if threading.get_ident() == threading.main_thread().ident else 0
+    return _ADDRESS if get_ident() == main_thread().ident else 0
 
 
 def raise_caught() -> NoReturn:

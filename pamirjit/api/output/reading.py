@@ -85,8 +85,8 @@ def result_of(job: Job) -> Result:
     """The result of a job that has ended. Every line here counts in the cost of a small call."""
     run, integrand = job.run, job.integrand
     answer, status, factor = run.answer, run.status, run.factor
-    form = integrand.shape, integrand.is_complex, factor
-    if integrand.shape or integrand.is_complex:
+    form, method = (integrand.shape, integrand.is_complex, factor), job.method
+    if form[0] or form[1]:
         with np.errstate(over="ignore"):
             estimate = Reader(*form).value(answer[:, ESTIMATE])
             error = Reader(*form).size(answer[:, ERROR])
@@ -101,18 +101,18 @@ def result_of(job: Job) -> Result:
         "error": error,
         "success": success,
         "status": STATUS_NAMES[status],
-        "message": job.method.successes[status] if success else describe(job, estimate, error),
+        "message": method.successes[status] if success else describe(job, estimate, error),
         "nfev": job.nfev,
         "evaluator": integrand.evaluator,
-        "method": job.method.name,
+        "method": method.name,
     }
     if run.limbs == 2:
         result.precise = Reader(*form).precise(answer[:, 0], answer[:, ESTIMATE_LOW], job.factor)
     if run.keep and job.point is None and job.sampled:
         result.regions = _regions(job)
-    if job.method.has_extras:
-        result.__dict__ |= job.method.extras(run, Reader(*form))
-    if job.method is not job.first_method:
+    if method.has_extras:
+        result.__dict__ |= method.extras(run, Reader(*form))
+    if method is not job.first_method:
         _amend(result, job)
     return result
 

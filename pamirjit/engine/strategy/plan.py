@@ -67,7 +67,7 @@ def patience(domain: Domain, rtol: float, evaluator: str) -> float:
     if box is not None and not box.finite:
         count = 1.4e6 if dim <= 4 else 3e5  # The first takes about a third as long as a fit does.
     else:
-        count = 2e7 if dim < 4 else 4e6 if rtol < 1e-4 else 3e5
+        count = 2e7 if dim < 4 else 4e6 if rtol < 1e-4 else 1e6  # The last is about a fit's time.
     return count / (10 if evaluator == "python" else 1)
 
 
