@@ -22,6 +22,19 @@ def test_lines_of_unlike_shapes_give_no_false_success(rtol):
     assert result.success.all() and abs(result.estimate - 1).max() <= rtol
 
 
+def rippled_layer(x, a, p, k):
+    rate = k * (1 + x[1] ** 2) ** p
+    return a * math.exp(-a * x[1] - rate * x[0]) * rate * (2 + math.cos(3 * rate * x[0]))
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-8])
+def test_ripples_on_a_narrowing_layer_give_no_false_success(rtol):
+    rows = np.random.default_rng(7).uniform([0.4, 0.2, 0.4], [2.5, 1.0, 2.5], (3000, 3))
+    quadrant = pj.Box([0, 0], [math.inf, math.inf])
+    result = pj.integrate_many(rippled_layer, quadrant, rows, rtol=rtol)
+    assert result.success.all() and abs(result.estimate / 2.1 - 1).max() <= rtol
+
+
 def test_a_weak_kink_is_covered_wherever_it_lies():
     c = np.linspace(0.01, 0.99, 5001)
     result = pj.integrate_many(lambda x, c: 1 + 1e-3 * abs(x[0] - c), pj.Box(0, 1), c, rtol=1e-6)

@@ -80,7 +80,8 @@ def _unlike_lines(region: Region, d: int, c: int, stride: int) -> float:
     unlike, safety = P.UNLIKE[min(region.dim, len(P.UNLIKE)) - 1]
     alike = unlike * tails * (tails / part.tails[d].starts)
     one_sign = abs(region.sums[c].value) > P.ONE_SIGN * mass
-    if scores > alike and (not one_sign or _oscillates(region, d, c, stride)):
+    # In 2-D a damped wave would give false successes, and spare nodes cost little.
+    if scores > alike and (not one_sign or (region.dim > 2 and _oscillates(region, d, c, stride))):
         alike *= P.UNLIKE_PHASES
     excess = scores - alike
     if not excess > n * EPSILON * mass:
