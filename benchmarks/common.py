@@ -66,7 +66,8 @@ def score_ours(problem, max_eval):
         return result.estimate, result.nfev, result.success
 
     with warnings.catch_warnings(action="ignore", category=pj.IntegrationWarning):
-        solve()  # A process builds each rule when it first needs it.
+        # Each workspace builds a rule when it first needs it, and a large run may change workspace.
+        solve(), solve()
         return score(problem, solve)
 
 
