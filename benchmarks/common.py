@@ -67,7 +67,8 @@ def score_ours(problem, max_eval):
 
     with warnings.catch_warnings(action="ignore", category=pj.IntegrationWarning):
         # Each workspace builds a rule when it first needs it, and a large run may change workspace.
-        solve(), solve()
+        for _ in range(2):
+            solve()
         return score(problem, solve)
 
 

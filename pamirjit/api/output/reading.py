@@ -83,10 +83,10 @@ def logarithms(estimate: Any, error: Any, log_scale: Any) -> dict[str, Any]:
 
 def result_of(job: Job) -> Result:
     """The result of a job that has ended. Every line here counts in the cost of a small call."""
-    run, integrand = job.run, job.integrand
+    run, integrand, method = job.run, job.integrand, job.method
     answer, status, factor = run.answer, run.status, run.factor
-    form, method = (integrand.shape, integrand.is_complex, factor), job.method
-    if form[0] or form[1]:
+    form = integrand.shape, integrand.is_complex, factor
+    if integrand.shape or integrand.is_complex:
         with np.errstate(over="ignore"):
             estimate = Reader(*form).value(answer[:, ESTIMATE])
             error = Reader(*form).size(answer[:, ERROR])

@@ -108,14 +108,10 @@ class Adaptive(ToTolerance):
     def reuse(self, space: _Space, old: Domain, new: Any, integrand: Integrand) -> Any:
         if not space.reusable or integrand.knots(0):
             return None
-        if space.surfaces is not None and space.surfaces is integrand.surfaces():
-            rules = space.run.rules  # These surfaces have been judged already.
-            if rules.first == (index := rules.surfaces):
-                return None
-            space.tables[index].ready = 0
-        elif space.surfaces or (integrand.may_switch and new.dim > 1):
-            surfaces, at_once = useful_surfaces(integrand, space.run.rules, space.sizes.limbs)
-            if at_once or space.run.rules.first == space.run.rules.surfaces != 0:
+        if space.surfaces or (integrand.may_switch and new.dim > 1):
+            rules = space.run.rules
+            surfaces, at_once = useful_surfaces(integrand, rules, space.sizes.limbs, space.surfaces)
+            if at_once or rules.first == rules.surfaces != 0:
                 return None
             if surfaces or space.surfaces:
                 space.use_surfaces(surfaces)

@@ -51,6 +51,10 @@ class Plan(NamedTuple):
     settled: bool = False  # whether the present contender is the last
 
 
+def _is_finite(domain: Domain) -> bool:
+    return (box := box_of(domain)) is None or box.finite
+
+
 def first_cost(domain: Domain) -> float:
     """About the evaluations with which the adaptive rules first sample a domain."""
     box, dim = box_of(domain), domain.dim
@@ -63,8 +67,8 @@ def first_cost(domain: Domain) -> float:
 
 def patience(domain: Domain, rtol: float, evaluator: str) -> float:
     """The evaluations that the adaptive rules may spend before anything else is considered."""
-    box, dim = box_of(domain), domain.dim
-    if box is not None and not box.finite:
+    dim = domain.dim
+    if not _is_finite(domain):
         count = 1.4e6 if dim <= 4 else 3e5  # The first takes about a third as long as a fit does.
     else:
         count = 2e7 if dim < 4 else 4e6 if rtol < 1e-4 else 1e6  # The last is about a fit's time.
@@ -110,9 +114,7 @@ class Contest(NamedTuple):
         return self.cost + 4.0 * self.domain.dim * max(len(fit.modes), 1) ** 0.5
 
     def is_at_home(self, stage: str) -> bool:
-        box = box_of(self.domain)
-        is_finite = box is None or box.finite
-        return stage == GIVEN and is_finite and self.domain.dim <= _ADAPTIVE_FIRST_DIM
+        return stage == GIVEN and _is_finite(self.domain) and self.domain.dim <= _ADAPTIVE_FIRST_DIM
 
     def trial(self, stage: str) -> float:
         """The evaluations in which an adaptive contender may prove its forecast wrong."""
@@ -126,12 +128,12 @@ class Contest(NamedTuple):
         found = [LATTICE] * (plan.method == "auto")
         # Adaptive rules would take a density whose support nobody has found for zero.
         unseen = plan.log and plan.fit is not None and plan.fit.log_mass == -math.inf
-        if found and unseen and box is not None and not box.finite:
+        if found and unseen and not _is_finite(self.domain):
             return found
         if plan.fit and plan.fit.has_peaks and box is not None and dim <= _FITTED_DIM:
             found.append(FITTED)
         # With logarithms, the given coordinates have no way to a peak that lies far out.
-        lost = plan.log and FITTED in found and not box.finite  # type: ignore[union-attr]
+        lost = plan.log and FITTED in found and not _is_finite(self.domain)
         if (
             dim <= ADAPTIVE_DIM and first_cost(self.domain) < self.whole / 4 and not lost
         ) or not found:
@@ -195,22 +197,28 @@ class Contest(NamedTuple):
     def _without_promise(self, stages: list[str]) -> tuple[str, bool]:
         if self.stage in (GIVEN, FITTED) and self.planned < self.trial(self.stage):
             return self.stage, False
+        if (waiting := self._due_a_trial(stages)) is not None:
+            return waiting, False
+        return min(stages, key=self._final_error), True
+
+    def _due_a_trial(self, stages: list[str]) -> str | None:
         # A contender that is left starts afresh, so another's trial must leave room for that.
         if self.is_at_home(self.stage) and 2 * self.planned > self.left:
-            return min(stages, key=self._final_error), True
+            return None
+        brief = _TRIAL * self.whole
         # Fitted coordinates are worth a trial only if its budget allows about half the digits.
         for stage, least in (
             (FITTED, self.needs(FITTED) / 3**self.domain.dim),
             (GIVEN, first_cost(self.domain)),
         ):
-            trial, spent = _TRIAL * self.whole, self.plan.records.get(stage, NOTHING).spent
-            untried = stage != self.stage and spent < trial / 16 and least < trial
+            spent = self.plan.records.get(stage, NOTHING).spent
+            untried = stage != self.stage and spent < brief / 16 and least < brief
             # A trial that was broken off for the promise of fitted coordinates is owed in full.
             is_owed = self.stage == FITTED and self.is_at_home(stage)
             is_owed &= spent < min(self.trial(stage), self.left / _MARGIN)
             if stage in stages and (untried or is_owed):
-                return stage, False
-        return min(stages, key=self._final_error), True
+                return stage
+        return None
 
     def _final_error(self, stage: str) -> float:
         record = self.record(stage)
