@@ -97,22 +97,25 @@ def integrate(
     settings = rtol, atol, points, rule, split, method, seed, surfaces, log, type(seed)
     if type(domain) is Iterated:
         result = in_best_coordinates(
-            lambda own: solve_again(f, own[0], dict(common), _checked, *settings), [domain], common
+            lambda own: solve_again(f, own[0], dict(common), _checked, settings), [domain], common
         )
     else:
-        result = solve_again(f, domain, common, _checked, *settings)
+        result = solve_again(f, domain, common, _checked, settings)
     if not result.success:
         warn(result, common.get("comm"))
     return result
+
+
+def quiet_settings(rtol: float, atol: float, points: Any = None) -> tuple[Any, ...]:
+    """The settings of `integrate` with its other options at their defaults."""
+    return rtol, atol, points, None, "auto", "auto", 0, None, False, int
 
 
 def integrate_quietly(
     f: Any, domain: Domain, rtol: float, atol: float, points: Any, common: dict[str, Any]
 ) -> Result:
     """`integrate` with no warning, for the stand-ins for SciPy. It takes `args` out of `common`."""
-    return solve_again(
-        f, domain, common, _checked, rtol, atol, points, None, "auto", "auto", 0, None, False, int
-    )
+    return solve_again(f, domain, common, _checked, quiet_settings(rtol, atol, points))
 
 
 def _checked(f: Any, domain: Domain, common: Any, *settings: Any) -> tuple[Method, Options]:

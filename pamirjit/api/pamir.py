@@ -79,10 +79,10 @@ def pamir(
     """
     if "comm" in common and lacks_team(common):
         return together(pamir, locals())
-    settings = order, levels, eps, thin_after, thinning, subdivision, rule
     # True and 1.0 equal 1, but are refused in its place.
     types = type(order), type(levels), type(thin_after)
-    result = solve_again(f, domain, common, _checked, types, *settings)
+    settings = types, order, levels, eps, thin_after, thinning, subdivision, rule
+    result = solve_again(f, domain, common, _checked, settings)
     if result.outa is None:  # The domain is empty.
         result.status = "completed" if eps is None else "converged"
         result.outa = result.outb = result.estimate

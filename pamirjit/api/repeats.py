@@ -1,12 +1,12 @@
-"""Jobs that are kept for the next call with the same options.
+"""Jobs that are kept for the next call with the same function and options.
 
 Checking the options and setting up a run cost more than a small integral does, and small integrals
 come in loops. A job is taken out while it is in use, so threads and nested calls never share one.
+Every line here counts in the cost of a small call.
 """
 
 from collections.abc import Callable, Hashable
-from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from pamirjit.api.calls import bind, solve
 from pamirjit.api.options import Options
@@ -14,29 +14,48 @@ from pamirjit.api.output.reading import result_of
 from pamirjit.api.output.watching import Watcher
 from pamirjit.api.result import Result
 from pamirjit.domains import Box, Mapped, Simplex
-from pamirjit.engine.interface import Job, Method, drive
-from pamirjit.integrand import as_args
-from pamirjit.integrand.kernel import Call
+from pamirjit.engine.interface import SUCCEEDED, Job, Method, drive
+from pamirjit.integrand import as_args, identity
 
 _MOST = 16
-_new_call = partial(tuple.__new__, Call)
+_T = TypeVar("_T")
+
+# Jobs that have ended. Each has its integrand's `blank`, or None, and nothing else of the user's.
+_kept: dict[Hashable, Any] = {}
 
 
-class _Kept:
-    """A job that has ended, and holds none of the user's functions or arguments."""
-
-    def __init__(self, job: Job) -> None:
-        self.job, self.blank = job, job.integrand.blank()
-        options: Any = job.controls
-        self.options, options.args, job.functions = options, (), ()
-        job.integrand = self.blank  # type: ignore[assignment]
-        if isinstance(job.domain, Mapped):
-            job.domain = job.domain.box
-        if self.blank is not None:
-            self.call, self.rest = self.blank.call, self.blank.call[2:]
+def key_of(function: Any, domain: Any, settings: tuple[Any, ...]) -> Hashable:
+    """Where the job of such a call is kept. It is only a hint: the kernel checks the function."""
+    kind = type(domain)
+    if kind is Box or kind is Simplex or isinstance(domain, Mapped):
+        code = getattr(function, "__code__", None) or identity(function)
+        return id(code), kind, domain.dim, kind is Box and domain.finite, settings
+    return None
 
 
-_kept: dict[Hashable, _Kept] = {}
+def replayed(
+    key: Hashable, f: Any, args: tuple[Any, ...], domain: Any, read: Callable[[Job], _T]
+) -> _T | None:
+    """What `read` makes of a kept job that has run again; or None if none has f's kernel."""
+    try:
+        job = _kept.pop(key)
+    except (KeyError, TypeError):
+        return None
+    blank = job.integrand
+    held = blank and blank.refill(f, args)
+    event = None if held is None else job.replay(domain)
+    if event == SUCCEEDED:
+        found, _kept[key] = read(job), job
+        return found
+    if event is None:
+        _kept[key] = job
+        return None
+    blank.call = blank.call._replace(f=f, rows=[args])
+    job.functions = (blank,)
+    drive(job, Watcher, event)
+    found = read(job)
+    _keep(key, job)
+    return found
 
 
 def solve_again(
@@ -44,52 +63,43 @@ def solve_again(
     domain: Any,
     common: Any,
     check: Callable[..., tuple[Method, Options]],
-    *settings: Any,
+    settings: tuple[Any, ...],
 ) -> Result:
     """Solve with the method and options from `check(f, domain, common, *settings)`, or kept ones.
 
-    Every line here counts in the cost of a small call.
+    The settings of different calls must differ. This takes `args` out of `common`.
     """
-    args, kind, kept = common.pop("args", ()), type(domain), None
-    key: Any = None
-    if kind is Box or kind is Simplex or isinstance(domain, Mapped):
-        key = check, kind, domain.dim, kind is Box and domain.finite, settings, *common.items()
-        try:
-            if (kept := _kept.pop(key, None)) is None:
-                hash(key)  # An empty dictionary has not tried.
-        except TypeError:  # An option cannot be hashed.
-            key = None
+    args = common.pop("args", ())
+    args = args if type(args) is tuple else as_args(args)
+    key = key_of(f, domain, (*settings, *common.items()) if common else settings)
+    if (result := replayed(key, f, args, domain, result_of)) is not None:
+        return result
+    try:
+        hash(key)
+    except TypeError:  # An option cannot be hashed.
+        key = None
     integrand = None
-    if kept is not None:
-        job, blank = kept.job, kept.blank
-        args = args if type(args) is tuple else as_args(args)
-        held = blank and blank.refill(f, args)
-        if blank is not None and held is not None:
-            blank.call = _new_call((f, [args], *kept.rest))
-            if job.reuse(domain, blank):
-                drive(job, Watcher)
-                result, blank.call = result_of(job), kept.call
-                if job.intact:
-                    _kept[key] = kept
-                return result
-        elif job.reuse(domain, integrand := bind(f, [args], domain, kept.options)):
-            drive(job, Watcher)
-            return _keep(key, result_of(job), job)
+    if (job := _kept.pop(key, None)) is not None:
+        integrand = bind(f, [args], domain, job.controls)
+        if job.turn_to(integrand) and (event := job.replay(domain)) is not None:
+            drive(job, Watcher, event)
+            result = result_of(job)
+            _keep(key, job)
+            return result
         job.space.release()
     method, options = check(f, domain, {**common, "args": args}, *settings)
-    integrand = integrand or bind(f, [options.args], domain, options)
-    return _keep(key, *solve(integrand, domain, method, options))
+    result, job = solve(integrand or bind(f, [args], domain, options), domain, method, options)
+    if job is not None:
+        _keep(key, job)
+    return result
 
 
-def _keep(key: Hashable, result: Result, job: Any) -> Result:
+def _keep(key: Hashable, job: Any) -> None:
     """Keep a job that has ended, or else its workspace."""
-    if job is None:
-        return result
-    if key is not None and job.controls.plain and job.intact and job.space.is_small():
-        _kept[key] = _Kept(job)
-    else:
-        job.space.release()
+    if key is None or not (job.controls.plain and job.intact and job.space.is_small()):
+        return job.space.release()
+    job.rest()
+    job.controls.args, _kept[key] = (), job
     for oldest in list(_kept)[:-_MOST] if len(_kept) > _MOST else ():
         if dropped := _kept.pop(oldest, None):
-            dropped.job.space.release()
-    return result
+            dropped.space.release()

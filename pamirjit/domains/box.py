@@ -39,7 +39,6 @@ class Box(Shape):
     6.0
     """
 
-    bounds: np.ndarray
     sign: float
     finite: bool
     _lower: tuple[Any, ...]
@@ -62,8 +61,7 @@ class Box(Shape):
         fields["_lower"], fields["_upper"], fields["sign"] = lower, upper, sign
         fields["dim"] = fields["space"] = dim
         fields["finite"] = math.inf not in ordered and -math.inf not in ordered
-        # An array over bytes is read-only from the start, and the quickest kind to build.
-        fields["bounds"] = np.ndarray((2, dim), DOUBLE, struct.pack("dd" * dim, *ordered))
+        fields["packed"] = struct.pack("dd" * dim, *ordered)
 
     @classmethod
     def unit(cls, dim: int) -> "Box":
@@ -74,6 +72,16 @@ class Box(Shape):
     def centered(cls, dim: int) -> "Box":
         """The box [-1, 1]^dim."""
         return cls([-1.0] * dimension(dim), [1.0] * dim)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        # An array over bytes is read-only from the start.
+        return np.ndarray((2, self.dim), DOUBLE, self.packed)
+
+    @cached_property
+    def packed(self) -> bytes:
+        """`bounds` as bytes, which is all that a small call needs. Older pickles lack it."""
+        return self.bounds.tobytes()
 
     @cached_property
     def lower(self) -> np.ndarray:
@@ -114,16 +122,11 @@ class Box(Shape):
 
 def interval(a: float, b: float) -> Box:
     """As ``Box(a, b)`` for two floats that differ, in a third of the time."""
-    box, ordered = _new_box(), _pack_two(a, b) if a < b else _pack_two(b, a)
-    box.__dict__.update(
-        _lower=(a,),
-        _upper=(b,),
-        sign=1.0 if a < b else -1.0,
-        dim=1,
-        space=1,
-        finite=abs(a) != math.inf != abs(b),
-        bounds=np.ndarray((2, 1), DOUBLE, ordered),
-    )
+    box = _new_box()
+    fields = box.__dict__
+    fields["_lower"], fields["_upper"], fields["dim"], fields["space"] = (a,), (b,), 1, 1
+    fields["sign"], fields["packed"] = (1.0, _pack_two(a, b)) if a < b else (-1.0, _pack_two(b, a))
+    fields["finite"] = a - a == b - b
     return box
 
 

@@ -12,12 +12,14 @@ from pamirjit.engine.distributed.levels import Observer, run_levels
 from pamirjit.engine.job import LAST_ORDINARY, Job
 
 
-def drive(job: Job, observe: Callable[[Job], Observer]) -> None:
-    """Leave the outcome in the job, on every rank."""
+def drive(job: Job, observe: Callable[[Job], Observer], event: int | None = None) -> None:
+    """Leave the outcome in the job, on every rank. One that was replayed goes on from `event`."""
     controls, identity = job.controls, None
     if controls.comm is None and controls.checkpoint is None:
         # Most runs end in their first spell of work, and need nobody to attend to them.
-        event = job.space.advance(True)
+        event = job.space.advance(state.BEGIN) if event is None else event
+        if event == state.SUCCEEDED:
+            return
         if event != state.FINISHED:
             event = job.work(event)
         if event == state.FINISHED and not controls.watched:

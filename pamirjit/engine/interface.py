@@ -6,7 +6,7 @@ from pamirjit.engine.distributed.levels import Observer
 from pamirjit.engine.driver import drive
 from pamirjit.engine.job import ALONE, STATUS_NAMES, SUCCESSES, Job
 from pamirjit.engine.method import Controls, Method, Problem, ToTolerance
-from pamirjit.engine.state import ERROR, ESTIMATE, ESTIMATE_LOW
+from pamirjit.engine.state import ERROR, ESTIMATE, ESTIMATE_LOW, SUCCEEDED
 from pamirjit.engine.sweep.groups import Groups
 from pamirjit.engine.sweep.outcomes import Outcomes
 from pamirjit.engine.sweep.scheduler import Scheduler, run_sweep
@@ -17,6 +17,7 @@ __all__ = [
     "ESTIMATE",
     "ESTIMATE_LOW",
     "STATUS_NAMES",
+    "SUCCEEDED",
     "SUCCESSES",
     "CheckpointError",
     "Controls",

@@ -4,22 +4,21 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
+from threading import get_ident
 from typing import Any
 
 import numpy as np
 
-from pamirjit.domains import Domain
+from pamirjit.domains import Domain, Mapped
 from pamirjit.engine import selection, state
 from pamirjit.engine.method import Controls, Method, Problem
 from pamirjit.engine.sharing import Helpers
-from pamirjit.engine.state import FINISHED, GO, Status
+from pamirjit.engine.state import FINISHED, GO, REPLAY, SLICE_SECONDS, Status
 from pamirjit.integrand import Integrand
 from pamirjit.native.machine import clock
 from pamirjit.parallel.signals import poll_address, raise_caught
 from pamirjit.parallel.team import Team
 
-# Compiled code pauses about this often.
-SLICE_SECONDS = 0.05
 # By status: its public name, and whether it is a success. Nothing else decides that.
 STATUS_NAMES = [status.name.lower() for status in Status]
 SUCCESSES = [status in (Status.CONVERGED, Status.COMPLETED) for status in Status]
@@ -44,10 +43,10 @@ class Job:
         self.restored = 0, 0  # the level and the evaluations that came from a checkpoint
         self.threads = 0  # not yet known
         self._helpers = Helpers()
-        self.restarts, self.started = 0, clock()
+        self.restarts, started = 0, clock()
         self._load(method.first_stage(problem, controls), row, 0)
         self.intact = self.method is method  # and small enough to keep
-        self._start(self.started)
+        self._start(started)
 
     def _load(self, method: Method, row: int, spent: int) -> None:
         controls, integrand = self.controls, self.integrand
@@ -73,34 +72,44 @@ class Job:
         """Count evaluations that were made before the present method's run began."""
         self.run.earlier, self.run.max_eval = spent, self.max_eval - spent
 
-    def _start(self, now: float) -> None:
+    def _start(self, started: float) -> None:
         """Point the run at the integrand, and set its clocks."""
         run, function, worker = self.run, self.functions[0], self.space.workers[0]
         run.evaluate, run.args = function.address, function.args_address
-        run.pause_at = worker.poll_at = now + SLICE_SECONDS
-        run.deadline = self.deadline = self.started + (self.controls.max_time or math.inf)
-        worker.poll = poll_address()
+        run.pause_at = worker.poll_at = clock() + SLICE_SECONDS
+        run.began, run.max_time = started, self.controls.max_time or math.inf
+        run.deadline, worker.poll, self._thread = self.deadline, poll_address(), get_ident()
 
-    def reuse(self, domain: Domain, integrand: Integrand) -> bool:
-        """Start a job that has ended on another integral, if the method can do so cheaply."""
-        if integrand is not self.integrand:
-            if kind_of(integrand) != self.kind:
-                return False
-            self.space.workers[0].portion = 0
-        factor = self.method.reuse(self.space, self.domain, domain, integrand)
-        if factor is None:
-            return False
-        if factor is not self.factor:
-            self.run.factor = self.factor = factor
-        self.domain, self.integrand, self.functions = domain, integrand, (integrand,)
+    def rest(self) -> None:
+        """Let a job that has ended forget its outcome and the user's objects, until a `replay`."""
+        self.integrand, self.functions = self.integrand.blank(), ()  # type: ignore[assignment]
         self.point, self.divergence, self.threads = None, None, 0
-        self.started = now = clock()
-        self._start(now)
+        if isinstance(self.domain, Mapped):
+            self.domain = self.domain.box
+
+    def turn_to(self, integrand: Integrand) -> bool:
+        """Give a job at rest another integrand, if the method can take it cheaply."""
+        if kind_of(integrand) != self.kind or not self.method.accepts(self.space, integrand):
+            return False
+        self.integrand, self.functions, self.space.workers[0].portion = integrand, (integrand,), 0
+        self.run.evaluate, self.run.args = integrand.address, integrand.args_address
         return True
+
+    def replay(self, domain: Domain) -> int | None:
+        """Start a job at rest on a domain, and give its first event; or None if it cannot be."""
+        if domain is not self.domain:
+            factor = self.method.move(self.space, self.domain, domain)
+            if factor is None:
+                return None
+            self.domain = domain
+            self.run.factor = self.factor = factor
+        if get_ident() != self._thread:
+            self.space.workers[0].poll, self._thread = poll_address(), get_ident()
+        return self.space.advance(REPLAY)
 
     def change_method(self, method: Method, spent: int) -> None:
         """Go on with another method, after so many evaluations before its own run."""
-        row, deadline = self.run.row, self.run.deadline
+        row, started, deadline = self.run.row, self.started, self.run.deadline
         self.intact = False
         if method.continues:
             self.method = method
@@ -110,7 +119,7 @@ class Job:
         self._helpers.dismiss(self.run)
         self.space.release()
         self._load(method, row, spent)
-        self._start(clock())
+        self._start(started)
         self.run.deadline = deadline
         self.seed()
 
@@ -120,7 +129,7 @@ class Job:
         run.cells.first += self.team.rank
         run.cells.stride = self.team.size
         run.ranks = 2  # With company, `advance` leaves each level's start to its caller.
-        self.space.advance(True)
+        self.space.advance(state.BEGIN)
         run.ranks = self.team.size
 
     def use_threads(self, count: int) -> None:
@@ -226,6 +235,14 @@ class Job:
         """A method that changes the coordinates samples an integrand that can undo that."""
         sampled: Any = self.functions[0]
         return point if sampled is self.integrand else np.asarray(sampled.locate(point[None])[0])
+
+    @property
+    def started(self) -> float:
+        return float(self.run.began)
+
+    @property
+    def deadline(self) -> float:
+        return float(self.run.began + self.run.max_time)
 
     @property
     def problem(self) -> Problem:

@@ -11,10 +11,21 @@ from pamirjit.native.machine import call, clock
 
 
 @step
-def advance(run: Run, worker: Worker, fresh: int) -> int:
+def advance(run: Run, worker: Worker, entry: int) -> int:
     """Run levels until Python is needed, and return the event that says why."""
-    if fresh:
+    if entry == state.REPLAY:
+        run.began = clock()
+        run.pause_at = worker.poll_at = run.began + state.SLICE_SECONDS
+        run.deadline = run.began + run.max_time
+    if entry != state.GO_ON:
         _begin(run, worker)
+    event = _run_levels(run, worker)
+    succeeded = event == state.FINISHED and run.status <= Status.COMPLETED
+    return state.SUCCEEDED if succeeded and entry == state.REPLAY else event
+
+
+@kernel
+def _run_levels(run: Run, worker: Worker) -> int:
     while True:
         if run.batch.count == 0:
             event = GO if run.resting < run.pool.count else _next_level(run)

@@ -139,11 +139,12 @@ class Method:
         """Labels for a sweep's rows, equal where one setup serves. None if it serves all."""
         return np.arange(rows)
 
-    def reuse(self, space: Any, old: Domain, new: Domain, integrand: Integrand) -> Any:
-        """Turn a finished run to another integral, and return its `factor`; or None if it cannot.
+    def accepts(self, space: Any, integrand: Integrand) -> bool:
+        """Turn a finished run to an integrand of the same shape and evaluator, if it can."""
+        return True
 
-        The integrand's value has the same shape and evaluator as the last one's.
-        """
+    def move(self, space: Any, old: Domain, new: Domain) -> Any:
+        """Turn a finished run to another domain, and return its `factor`; or None if it cannot."""
         return None
 
     def reconsider(self, job: Any) -> "Method | None":

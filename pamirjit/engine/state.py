@@ -35,6 +35,12 @@ NEED_AUDIT = 9
 RECONSIDER = 10  # see `Method.reconsider`
 FAULT = 11  # the batch is dropped, and a worker's `fault` says why
 JOIN = 12  # wait for the helpers, which are still sampling
+SUCCEEDED = 13  # a replay has ended in success, and never needed Python
+
+# How the loop is entered: where it left off, at the seeds, or there and with the clocks reset.
+GO_ON, BEGIN, REPLAY = range(3)
+# Compiled code pauses about this often.
+SLICE_SECONDS = 0.05
 
 # A worker's faults, from the least grave: the deadline, the integrand's exception, a signal's.
 EXPIRED, RAISED, INTERRUPTED = range(1, 4)
@@ -248,6 +254,8 @@ class Run(Struct):
     task: int
     vacated: int  # in storing a batch: the rows below this hold parents, which must move up
     shift: int  # by so many rows
+    began: float  # when the call did
+    max_time: float
     pause_at: float
     deadline: float
     fault: int  # whether any worker has one

@@ -17,7 +17,7 @@ from pamirjit.native.vectors import WIDTH, aligned
 from pamirjit.parallel.team import Team
 from pamirjit.rules import Rule
 
-_FRESH = ctypes.c_void_p(1)
+_ENTRIES = [ctypes.c_void_p(entry) for entry in (state.GO_ON, state.BEGIN, state.REPLAY)]
 _FIRST_POOL = 2048
 _FIRST_LEVELS = 16
 _BATCH_BYTES = 2**23
@@ -274,8 +274,8 @@ class Workspace:
             return rule.nodes[None], rule.weights[None]
         return np.stack([rule.nodes, rule.nodes_low]), np.stack([rule.weights, rule.weights_low])
 
-    def advance(self, fresh: bool = False) -> int:
-        return self._advance(self._addresses[0], self._addresses[1], _FRESH if fresh else None)
+    def advance(self, entry: int = state.GO_ON) -> int:
+        return self._advance(self._addresses[0], self._addresses[1], _ENTRIES[entry])
 
     def report(self) -> None:
         """Bring `run.answer` and `run.history` up to date in a run that stops early."""

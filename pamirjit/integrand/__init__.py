@@ -4,7 +4,7 @@ from pamirjit.integrand.arguments import FloatRows, as_args, as_rows
 from pamirjit.integrand.interpreted import InterpretedWarning
 from pamirjit.integrand.kernel import Integrand, Surfaces, Switch
 from pamirjit.integrand.mapped import checked_surfaces, prepare_on, to_box, to_domain
-from pamirjit.integrand.preparation import prepare
+from pamirjit.integrand.preparation import identity, prepare
 
 __all__ = [
     "FloatRows",
@@ -15,6 +15,7 @@ __all__ = [
     "as_args",
     "as_rows",
     "checked_surfaces",
+    "identity",
     "prepare",
     "prepare_on",
     "to_box",

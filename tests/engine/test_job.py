@@ -31,7 +31,7 @@ def test_one_threads_deadline_does_not_hide_anothers_exception(late):
     options = Options("integrate", {})
     problem = Problem(SQUARE, bind(ripple, [(-1.0,)], SQUARE, options))
     job = Job(Adaptive(1e-8, 0.0, None, None, "auto"), problem, options)
-    assert job.space.advance(True) == state.FAULT
+    assert job.space.advance(state.BEGIN) == state.FAULT
     job.space.worker(1).fault = state.EXPIRED
     if late:
         job.space.workers.reverse()

@@ -178,8 +178,8 @@ def double_double_keeps_its_digits():
 def no_rank_holds_all_the_regions_or_does_all_the_work():
     seen, advance = [], Workspace.advance
 
-    def watched(space, fresh=False):
-        event = advance(space, fresh)
+    def watched(space, *entry):
+        event = advance(space, *entry)
         seen.append((space.run.pool.count, space.run.tally[0]))
         return event
 

@@ -14,9 +14,9 @@ from pamirjit.api.scipy.solving import (
     Tolerance,
     failure_message,
     is_met,
-    judged,
     real_value,
     solve,
+    solve_plainly,
     tolerance,
     warn,
 )
@@ -138,8 +138,7 @@ def _plain(
     is_default = epsabs is DEFAULT_TOLERANCE and epsrel is DEFAULT_TOLERANCE
     wanted = DEFAULT if is_default else tolerance(epsabs, epsrel)
     f = as_integrand(checked_function(func, len(ranges), args), len(ranges))
-    domain = _domain(ranges)
-    return judged(solve(f, domain, args, wanted), f, domain, args, wanted)
+    return solve_plainly(f, f, _domain(ranges), args, wanted)
 
 
 def _domain(ranges: Sequence[Range]) -> Any:

@@ -24,9 +24,9 @@ from pamirjit.api.scipy.solving import (
     evaluations_for,
     failure_message,
     is_met,
-    judged,
     real_value,
     solve,
+    solve_plainly,
     tolerance,
     warn,
 )
@@ -106,10 +106,7 @@ def quad(
     if is_plain and limit is DEFAULT_LIMIT and type(func) is FunctionType:
         f: Any = OneVariable(func)
         domain = interval(a, b)
-        result = solve(f, domain, args, wanted)
-        if result.success and type(result.estimate) is float:
-            return result.estimate, result.error
-        return judged(result, f, domain, args, wanted)
+        return solve_plainly(f, func, domain, args, wanted)
 
     function, sign = checked_function(func, 1, args), math.copysign(1.0, b - a)
     a, b = min(a, b), max(a, b)

@@ -105,28 +105,28 @@ class Adaptive(ToTolerance):
             return self.points
         return np.array([to_box(problem.domain, point, problem.args) for point in self.points])
 
-    def reuse(self, space: _Space, old: Domain, new: Any, integrand: Integrand) -> Any:
+    def accepts(self, space: _Space, integrand: Integrand) -> bool:
         if not space.reusable or integrand.knots(0):
-            return None
-        if space.surfaces or (integrand.may_switch and new.dim > 1):
+            return False
+        if space.surfaces or integrand.may_switch:
             rules = space.run.rules
-            surfaces, at_once = useful_surfaces(integrand, rules, space.sizes.limbs, space.surfaces)
+            surfaces, at_once = useful_surfaces(integrand, rules, space.sizes.limbs)
             if at_once or rules.first == rules.surfaces != 0:
-                return None
-            if surfaces or space.surfaces:
-                space.use_surfaces(surfaces)
-        if new is old and type(new) is Box:
-            return new.sign
+                return False
+            space.use_surfaces(surfaces)
+        return True
+
+    def move(self, space: _Space, old: Domain, new: Any) -> Any:
         box = new if type(new) is Box else box_of(new)
-        if box is None:
-            return 1.0 if new is old else None
+        if box is None or not (box.sign and space.reusable):
+            return None
         if box.finite and type(space.bounds) is memoryview:
-            space.bounds[:] = box.bounds.tobytes()
-        elif box.bounds.tobytes() != space.bounds:
+            space.bounds[:] = box.packed
+        elif box.packed != space.bounds:
             if not reseed(space.run.cells, box, Budget(lambda count: space.admit(count, 1), 0)):
                 return None
-            space.bounds = box.bounds.tobytes()
-        return box.sign or None
+            space.bounds = box.packed
+        return box.sign
 
     def variants(self, problem: Problem, rows: int) -> np.ndarray | None:
         if self.points is not None and isinstance(original_of(problem.domain), Mapped):
@@ -196,7 +196,7 @@ def _seed_cost(dim: int) -> float:
 
 def _bounds(box: Box, start: Start) -> Any:
     lone = box.finite and start.cells.last == 1
-    return memoryview(start.cells.seeds).cast("B") if lone else box.bounds.tobytes()
+    return memoryview(start.cells.seeds).cast("B") if lone else box.packed
 
 
 def _knots_digest(knots: dict[int, np.ndarray]) -> bytes:

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from pamirjit.engine import state
-from pamirjit.engine.job import SLICE_SECONDS, Job
-from pamirjit.engine.state import Status
+from pamirjit.engine.job import Job
+from pamirjit.engine.state import SLICE_SECONDS, Status
 from pamirjit.integrand import interpreted
 from pamirjit.native.machine import clock
 from pamirjit.parallel.holding import HeldSignals

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.domains import Box, Domain
+from pamirjit.domains import Box
 from pamirjit.engine.adaptive.method import Adaptive
 from pamirjit.engine.cells import orientation
 from pamirjit.engine.coordinates import transport
@@ -55,9 +55,6 @@ class Stage(Method):
 
     def limits(self) -> dict[str, float]:
         return self.root.limits()
-
-    def reuse(self, space: Any, old: Domain, new: Domain, integrand: Any) -> Any:
-        return None
 
     def saved(self, space: Any) -> dict[str, Any]:
         plan = self.plan

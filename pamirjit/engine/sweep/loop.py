@@ -57,11 +57,12 @@ def proceed(run: Run, worker: Worker, rows: Rows, claim: Claim) -> int:
         place = rows.places[claim.row]
         if place[GROUP] != claim.group:
             return NEED_GROUP
-        fresh, claim.begun, run.pause_at = 1 - claim.begun, 1, rows.pause_at
-        if fresh:
+        entry = state.GO_ON if claim.begun else state.BEGIN
+        claim.begun, run.pause_at = 1, rows.pause_at
+        if entry == state.BEGIN:
             run.row = place[INDEX]
             run.cells.first, run.cells.last = place[SEED], place[SEED] + claim.seeds
-        event = call(rows.advance, run, worker, fresh)
+        event = call(rows.advance, run, worker, entry)
         if event != state.FINISHED or run.status != Status.CONVERGED or claim.handed_over:
             return event
         _record(run, rows, claim.row)

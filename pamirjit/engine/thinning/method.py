@@ -68,7 +68,7 @@ class Thinning(Method):
             run.custom, run.custom_args = functions[1].address, functions[1].args_address
         return Setup(space, cells, volume, MAX_EVAL, functions)
 
-    def reuse(self, space: ThinningSpace, old: Any, new: Any, integrand: Integrand) -> Any:
+    def move(self, space: ThinningSpace, old: Any, new: Any) -> Any:
         box = new.box if isinstance(new, Mapped) else new
         if box is old:
             return space.run.factor

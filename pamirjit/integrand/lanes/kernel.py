@@ -24,7 +24,7 @@ from pamirjit.integrand.lanes.emit.machine import MachineCode, lane_count
 from pamirjit.integrand.lanes.emit.routines import choose_inlining
 from pamirjit.integrand.lanes.tracing.captures import Captures
 from pamirjit.integrand.lanes.tracing.evaluator import Frame
-from pamirjit.integrand.switching import read_surfaces, reading_beside, surfaces_at
+from pamirjit.integrand.switching import read_surfaces, reading_of, surfaces_at
 
 
 class LaneKernel:
@@ -101,6 +101,7 @@ class Lanes(Integrand):
 
     evaluator = "simd"
     _surfaces: Surfaces | None = None
+    _reading: Any = None  # the check and the record of the surfaces, if they have their own
 
     def __init__(self, kernel: LaneKernel, call: Call, checked: list[Any]) -> None:
         self.call, self._kernel, self._arrays = call, kernel, checked
@@ -116,26 +117,41 @@ class Lanes(Integrand):
         return self._kernel.knots(self._arrays[row if len(self._arrays) > 1 else 0][1])
 
     def surfaces(self) -> Surfaces | None:
-        if self._surfaces is None and self.may_switch:
+        if self._surfaces is not None or not self.may_switch:
+            return self._surfaces
+        if (found := reading_of(self.call)) is None:
+            return None
+        (reading, checked), records = found, self._records
+        if reading.check.__code__ == self._kernel.check.__code__:
             # Most often they can use these records, and then a further call costs nothing.
-            if (reading := reading_beside(self.call, self._kernel.check)) is None:
-                return read_surfaces(self.call, [self.call.f])
             self.may_switch = self._kernel.may_switch = bool(reading.edges)
-            if reading.edges:
-                self._surfaces = surfaces_at(reading, self.call, self._records)
+        elif len(self.call.rows) > 1:
+            return read_surfaces(self.call, [self.call.f])
+        else:
+            records = bytearray(checked[0] if reading.edges else b"")
+            self._reading, self._read = (reading.check, records), checked
+        if reading.edges:
+            self._surfaces = surfaces_at(reading, self.call, records)
         return self._surfaces
 
     def blank(self) -> Integrand | None:
         if self._kernel.knots is not None:
             return None  # Each call must look at the tables afresh.
-        self.call, self._arrays = Call(None, (), self.call.dim, None, False, False, True), []
+        self.call = self.call._replace(f=None, rows=(), probe=None)
+        self._arrays, self._read = [], None
         self._bytes = memoryview(self._records).cast("B")
         return self
 
     def refill(self, f: Any, args: tuple[Any, ...]) -> Any:
-        if (checked := self._kernel.check(f, args)) is not None:
-            self._bytes[:] = checked[0]
-        return checked
+        if (checked := self._kernel.check(f, args)) is None:
+            return None
+        self._bytes[:] = checked[0]
+        if self._reading is None:
+            return checked
+        check, records = self._reading
+        if (read := check(f, args)) is not None and records:
+            records[:] = read[0]
+        return read and (checked, read)
 
     def error(self, row: int) -> Exception | None:
         """Why the row failed: None if the function reached a `raise` of its own."""

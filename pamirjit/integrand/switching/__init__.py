@@ -5,7 +5,7 @@ The function is traced once more, and what that emits is lifted to expressions w
 functions vanish there (`zeros`). `reading` ties the steps together.
 """
 
-from pamirjit.integrand.switching.reading import read_surfaces, reading_beside, surfaces_at
+from pamirjit.integrand.switching.reading import read_surfaces, reading_of, surfaces_at
 from pamirjit.integrand.switching.stacking import joined
 
-__all__ = ["joined", "read_surfaces", "reading_beside", "surfaces_at"]
+__all__ = ["joined", "read_surfaces", "reading_of", "surfaces_at"]

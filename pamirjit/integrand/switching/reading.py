@@ -8,7 +8,7 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
 from pamirjit.integrand.arguments import FloatRows
-from pamirjit.integrand.captured.guards import Check, Trail
+from pamirjit.integrand.captured.guards import Trail
 from pamirjit.integrand.kernel import Call, Integrand, Surfaces, Switch
 from pamirjit.integrand.lanes.emit.machine import MachineCode
 from pamirjit.integrand.switching.edges import Edge, edges_of
@@ -142,12 +142,11 @@ def read_surfaces(call: Call, functions: Sequence[Any]) -> Surfaces | None:
     return _Read(call, groups) if groups else None
 
 
-def reading_beside(call: Call, check: Check) -> Reading | None:
-    """The reading of f, if it holds whenever this check passes, and takes the same record."""
+def reading_of(call: Call) -> tuple[Reading, Any] | None:
+    """The reading of f with its first row of arguments, and the outcome of its check."""
     if call.dim > _MAX_DIM:
         return None
-    reading, _ = _reading_for(_key(call, [call.f]), call, call.rows[0])
-    return reading if reading.check.__code__ == check.__code__ else None
+    return _reading_for(_key(call, [call.f]), call, call.rows[0])
 
 
 def surfaces_at(reading: Reading, call: Call, records: Any) -> Surfaces:

@@ -7,19 +7,16 @@ from pamirjit.engine.adaptive.surfaces.costs import MOST_DIMENSIONS
 from pamirjit.integrand.kernel import Integrand, Surfaces, Switch
 
 
-def useful_surfaces(
-    integrand: Integrand, rules: Rules, limbs: int, in_use: Surfaces | None = None
-) -> tuple[Surfaces | None, bool]:
+def useful_surfaces(integrand: Integrand, rules: Rules, limbs: int) -> tuple[Surfaces | None, bool]:
     """The surfaces, if the rule may serve; and whether the seeds must be surveyed.
 
     They must where something could hide between the samples. Otherwise surveys wait for a sign of
-    an edge, so that a smooth integrand never pays for compiling its denominators. Surfaces that are
-    `in_use` have been judged already, and `rules.first` holds the verdict.
+    an edge, so that a smooth integrand never pays for compiling its denominators.
     """
     fits = limbs == 1 and 1 < rules.dim <= MOST_DIMENSIONS and rules.box == PRODUCT
     surfaces = integrand.surfaces() if fits and not rules.split_all else None
-    if surfaces is None or surfaces is in_use:
-        return surfaces, False
+    if surfaces is None:
+        return None, False
     useful, at_once = _judge(surfaces.kinds, surfaces.axes, surfaces.hiding, rules.collapsed)
     return surfaces if useful else None, at_once
 
