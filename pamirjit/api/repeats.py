@@ -1,16 +1,16 @@
 """Jobs that are kept for the next call with the same function and options.
 
 Checking the options and setting up a run cost more than a small integral does, and small integrals
-come in loops. A job is taken out while it is in use, so threads and nested calls never share one.
-Every line here counts in the cost of a small call.
+come in loops. Every line here counts in the cost of a small call.
 """
 
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from threading import get_ident
+from typing import Any
 
 from pamirjit.api.calls import bind, solve
 from pamirjit.api.options import Options
-from pamirjit.api.output.reading import result_of
+from pamirjit.api.output.reading import quick_readers, result_of
 from pamirjit.api.output.watching import Watcher
 from pamirjit.api.result import Result
 from pamirjit.domains import Box, Mapped, Simplex
@@ -18,13 +18,25 @@ from pamirjit.engine.interface import SUCCEEDED, Job, Method, drive
 from pamirjit.integrand import as_args, identity
 
 _MOST = 16
-_T = TypeVar("_T")
-
-# Jobs that have ended. Each has its integrand's `blank`, or None, and nothing else of the user's.
-_kept: dict[Hashable, Any] = {}
 
 
-def key_of(function: Any, domain: Any, settings: tuple[Any, ...]) -> Hashable:
+class _Kept:
+    """A job that has ended, and holds none of the user's functions or arguments."""
+
+    __slots__ = ("check", "idle", "readers", "record", "replay")
+
+    def __init__(self, job: Any) -> None:
+        self.replay, self.readers = job.space.replay, quick_readers(job)
+        self.check, self.record = job.rest()
+        job.controls.args = ()
+        # Whoever takes this has the job to itself, so threads and nested calls never share one.
+        self.idle = [job]
+
+
+_kept: dict[Hashable, _Kept] = {}
+
+
+def key_of(function: Any, domain: Any, settings: tuple[Any, ...]) -> Any:
     """Where the job of such a call is kept. It is only a hint: the kernel checks the function."""
     kind = type(domain)
     if kind is Box or kind is Simplex or isinstance(domain, Mapped):
@@ -33,28 +45,31 @@ def key_of(function: Any, domain: Any, settings: tuple[Any, ...]) -> Hashable:
     return None
 
 
-def replayed(
-    key: Hashable, f: Any, args: tuple[Any, ...], domain: Any, read: Callable[[Job], _T]
-) -> _T | None:
-    """What `read` makes of a kept job that has run again; or None if none has f's kernel."""
+def replayed(key: Hashable, f: Any, args: tuple[Any, ...], domain: Any, brief: bool) -> Any:
+    """The result of a kept job that has f's kernel, or None if there is no such job.
+
+    If `brief`, a success with a real value may come as a pair: the estimate and its error.
+    """
     try:
-        job = _kept.pop(key)
-    except (KeyError, TypeError):
+        kept = _kept[key]
+        job = kept.idle.pop()
+    except (LookupError, TypeError):
         return None
-    blank = job.integrand
-    held = blank and blank.refill(f, args)
-    event = None if held is None else job.replay(domain)
-    if event == SUCCEEDED:
-        found, _kept[key] = read(job), job
-        return found
-    if event is None:
-        _kept[key] = job
+    held = kept.check(f, args)
+    if held is None or not (
+        (domain is job.domain and get_ident() == job.thread) or job.move(domain)
+    ):
+        kept.idle.append(job)
         return None
-    blank.call = blank.call._replace(f=f, rows=[args])
-    job.functions = (blank,)
-    drive(job, Watcher, event)
-    found = read(job)
-    _keep(key, job)
+    kept.record[:] = held[0]
+    event = kept.replay()
+    if event != SUCCEEDED:
+        _kept.pop(key, None)
+        job.integrand.call = job.integrand.call._replace(f=f, rows=[args])
+        job.functions = (job.integrand,)
+        return _finish(key, job, event)
+    found = kept.readers[brief]()
+    kept.idle.append(job)
     return found
 
 
@@ -71,21 +86,19 @@ def solve_again(
     """
     args = common.pop("args", ())
     args = args if type(args) is tuple else as_args(args)
-    key = key_of(f, domain, (*settings, *common.items()) if common else settings)
-    if (result := replayed(key, f, args, domain, result_of)) is not None:
+    key = key_of(f, domain, (settings, *common.items()) if common else settings)
+    result: Result | None = replayed(key, f, args, domain, False)
+    if result is not None:
         return result
+    integrand = None
     try:
         hash(key)
     except TypeError:  # An option cannot be hashed.
         key = None
-    integrand = None
-    if (job := _kept.pop(key, None)) is not None:
+    if (job := _taken(key)) is not None:
         integrand = bind(f, [args], domain, job.controls)
-        if job.turn_to(integrand) and (event := job.replay(domain)) is not None:
-            drive(job, Watcher, event)
-            result = result_of(job)
-            _keep(key, job)
-            return result
+        if job.turn_to(integrand) and job.move(domain):
+            return _finish(key, job, job.space.replay())
         job.space.release()
     method, options = check(f, domain, {**common, "args": args}, *settings)
     result, job = solve(integrand or bind(f, [args], domain, options), domain, method, options)
@@ -94,12 +107,28 @@ def solve_again(
     return result
 
 
+def _taken(key: Hashable) -> Any:
+    """The job that is kept there, for good; None if there is none, or it is in use."""
+    try:
+        return _kept.pop(key).idle.pop()
+    except LookupError:
+        return None
+
+
+def _finish(key: Hashable, job: Job, event: int) -> Result:
+    drive(job, Watcher, event)
+    result = result_of(job)
+    _keep(key, job)
+    return result
+
+
 def _keep(key: Hashable, job: Any) -> None:
     """Keep a job that has ended, or else its workspace."""
-    if key is None or not (job.controls.plain and job.intact and job.space.is_small()):
-        return job.space.release()
-    job.rest()
-    job.controls.args, _kept[key] = (), job
+    if key is not None and job.controls.plain and job.intact and job.space.is_small():
+        _kept.pop(key, None)
+        _kept[key] = _Kept(job)
+    else:
+        job.space.release()
     for oldest in list(_kept)[:-_MOST] if len(_kept) > _MOST else ():
-        if dropped := _kept.pop(oldest, None):
+        if dropped := _taken(oldest):
             dropped.space.release()

@@ -3,7 +3,7 @@
 import math
 import struct
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -120,6 +120,7 @@ class Box(Shape):
         return f"Box({list(self._lower)}, {list(self._upper)})"
 
 
+@lru_cache(maxsize=64)
 def interval(a: float, b: float) -> Box:
     """As ``Box(a, b)`` for two floats that differ, in a third of the time."""
     box = _new_box()

@@ -6,16 +6,20 @@ from pamirjit.engine.distributed.levels import Observer
 from pamirjit.engine.driver import drive
 from pamirjit.engine.job import ALONE, STATUS_NAMES, SUCCESSES, Job
 from pamirjit.engine.method import Controls, Method, Problem, ToTolerance
-from pamirjit.engine.state import ERROR, ESTIMATE, ESTIMATE_LOW, SUCCEEDED
+from pamirjit.engine.state import ERROR, ESTIMATE, ESTIMATE_LOW, NFEV, SUCCEEDED, Status
 from pamirjit.engine.sweep.groups import Groups
 from pamirjit.engine.sweep.outcomes import Outcomes
 from pamirjit.engine.sweep.scheduler import Scheduler, run_sweep
 
+CONVERGED = Status.CONVERGED
+
 __all__ = [
     "ALONE",
+    "CONVERGED",
     "ERROR",
     "ESTIMATE",
     "ESTIMATE_LOW",
+    "NFEV",
     "STATUS_NAMES",
     "SUCCEEDED",
     "SUCCESSES",

@@ -13,8 +13,8 @@ from pamirjit.domains import Domain, Mapped
 from pamirjit.engine import selection, state
 from pamirjit.engine.method import Controls, Method, Problem
 from pamirjit.engine.sharing import Helpers
-from pamirjit.engine.state import FINISHED, GO, REPLAY, SLICE_SECONDS, Status
-from pamirjit.integrand import Integrand
+from pamirjit.engine.state import FINISHED, GO, SLICE_SECONDS, Status
+from pamirjit.integrand import NO_REFILL, Integrand, Refill
 from pamirjit.native.machine import clock
 from pamirjit.parallel.signals import poll_address, raise_caught
 from pamirjit.parallel.team import Team
@@ -78,14 +78,17 @@ class Job:
         run.evaluate, run.args = function.address, function.args_address
         run.pause_at = worker.poll_at = clock() + SLICE_SECONDS
         run.began, run.max_time = started, self.controls.max_time or math.inf
-        run.deadline, worker.poll, self._thread = self.deadline, poll_address(), get_ident()
+        run.deadline, worker.poll, self.thread = self.deadline, poll_address(), get_ident()
 
-    def rest(self) -> None:
-        """Let a job that has ended forget its outcome and the user's objects, until a `replay`."""
-        self.integrand, self.functions = self.integrand.blank(), ()  # type: ignore[assignment]
-        self.point, self.divergence, self.threads = None, None, 0
+    def rest(self) -> Refill:
+        """Let a job that has ended forget its outcome and the user's objects, until a replay."""
+        refill = self.integrand.blank()
+        if refill is NO_REFILL:
+            del self.integrand
+        self.functions, self.point, self.divergence, self.threads = (), None, None, 0
         if isinstance(self.domain, Mapped):
             self.domain = self.domain.box
+        return refill
 
     def turn_to(self, integrand: Integrand) -> bool:
         """Give a job at rest another integrand, if the method can take it cheaply."""
@@ -95,17 +98,18 @@ class Job:
         self.run.evaluate, self.run.args = integrand.address, integrand.args_address
         return True
 
-    def replay(self, domain: Domain) -> int | None:
-        """Start a job at rest on a domain, and give its first event; or None if it cannot be."""
+    def move(self, domain: Domain) -> bool:
+        """Ready a job at rest for a replay on this domain and this thread, if the method can."""
         if domain is not self.domain:
             factor = self.method.move(self.space, self.domain, domain)
             if factor is None:
-                return None
+                return False
             self.domain = domain
-            self.run.factor = self.factor = factor
-        if get_ident() != self._thread:
-            self.space.workers[0].poll, self._thread = poll_address(), get_ident()
-        return self.space.advance(REPLAY)
+            if factor != self.factor:
+                self.run.factor = self.factor = factor
+        if get_ident() != self.thread:
+            self.space.workers[0].poll, self.thread = poll_address(), get_ident()
+        return True
 
     def change_method(self, method: Method, spent: int) -> None:
         """Go on with another method, after so many evaluations before its own run."""

@@ -1,8 +1,8 @@
 """The arrays of a run: allocating them, growing them, and keeping them for the next small run."""
 
 import ctypes
-from collections.abc import Hashable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -88,7 +88,7 @@ class Workspace:
             np.zeros((0, 1 + 2 * sizes.components)),
         )
         run.totals = np.zeros((0, sizes.components * self.quantities, DIGITS), np.int64)
-        run.quantities, run.ranks = self.quantities, 1
+        run.quantities, run.ranks, run.last_digit = self.quantities, 1, DIGITS
         self.row_bytes = 8 * sum(row_words)
         for regions in (run.pool, run.batch):
             regions.head_words, regions.shape_words, regions.sums_words = row_words
@@ -276,6 +276,11 @@ class Workspace:
 
     def advance(self, entry: int = state.GO_ON) -> int:
         return self._advance(self._addresses[0], self._addresses[1], _ENTRIES[entry])
+
+    @cached_property
+    def replay(self) -> Callable[[], int]:
+        """`advance(REPLAY)`, with no Python in between."""
+        return partial(self._advance, *self._addresses[:2], _ENTRIES[state.REPLAY])
 
     def report(self) -> None:
         """Bring `run.answer` and `run.history` up to date in a run that stops early."""

@@ -66,6 +66,18 @@ class Call(NamedTuple):
     quiet: bool
 
 
+class Refill(NamedTuple):
+    """How a blank integrand takes another function and arguments."""
+
+    check: Callable[[Any, tuple[Any, ...]], Any]
+    """None if the kernel does not serve; else a record, then objects to hold while it is in use."""
+    record: Any
+    """Where to copy that record."""
+
+
+NO_REFILL = Refill(lambda f, args: None, None)
+
+
 class Integrand:
     """A function bound to its arguments. The addresses are valid while this object lives."""
 
@@ -77,6 +89,7 @@ class Integrand:
     is_complex: bool = False
     compiled: bool = True
     may_switch: bool = False  # False if `surfaces` is sure to give None.
+    may_have_knots: bool = True  # False if `knots` is sure to be empty for every row.
 
     @property
     def components(self) -> int:
@@ -91,13 +104,9 @@ class Integrand:
         """The switching functions, or None if none is known."""
         return None
 
-    def blank(self) -> "Integrand | None":
-        """This, emptied of the user's objects, if `refill` can then take another call's."""
-        return None
-
-    def refill(self, f: Any, args: tuple[Any, ...]) -> Any:
-        """None if the kernel does not serve; else an object to hold for as long as it is used."""
-        raise NotImplementedError
+    def blank(self) -> Refill:
+        """Empty this of the user's objects, if it can then take another call's."""
+        return NO_REFILL
 
     def reraise(self, points: np.ndarray, row: int) -> NoReturn:
         """Raise the exception behind a failed request for these (count, dim) points."""

@@ -1,7 +1,7 @@
 """From a run's arrays of real components to a result, with values shaped like the integrand's."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import partial
@@ -12,7 +12,16 @@ import numpy as np
 from pamirjit.api.output.messages import describe
 from pamirjit.api.result import Level, Result
 from pamirjit.domains import Box, Mesh, Regions
-from pamirjit.engine.interface import ERROR, ESTIMATE, ESTIMATE_LOW, STATUS_NAMES, SUCCESSES, Job
+from pamirjit.engine.interface import (
+    CONVERGED,
+    ERROR,
+    ESTIMATE,
+    ESTIMATE_LOW,
+    NFEV,
+    STATUS_NAMES,
+    SUCCESSES,
+    Job,
+)
 from pamirjit.integrand import Integrand
 
 _LARGEST_LOG = 709.0
@@ -82,7 +91,7 @@ def logarithms(estimate: Any, error: Any, log_scale: Any) -> dict[str, Any]:
 
 
 def result_of(job: Job) -> Result:
-    """The result of a job that has ended. Every line here counts in the cost of a small call."""
+    """The result of a job that has ended."""
     run, integrand, method = job.run, job.integrand, job.method
     answer, status, factor = run.answer, run.status, run.factor
     form = integrand.shape, integrand.is_complex, factor
@@ -115,6 +124,30 @@ def result_of(job: Job) -> Result:
     if method is not job.first_method:
         _amend(result, job)
     return result
+
+
+def quick_readers(job: Job) -> tuple[Callable[[], Any], Callable[[], Any]]:
+    """For replays that succeed: `result_of`, and the same or just the estimate and its error.
+
+    All that does not change is looked up in advance, since this is much of a small call's cost.
+    """
+    run, method, integrand = job.run, job.method, job.integrand
+    if integrand.shape or integrand.is_complex or method.has_extras:
+        return (partial(result_of, job),) * 2
+    answer, tally = memoryview(run.answer[0]), memoryview(run.tally)
+    counts, history = run.counts, run.history
+    fixed = {"success": True, "status": STATUS_NAMES[CONVERGED], "method": method.name}
+    fixed |= {"message": method.successes[CONVERGED], "evaluator": integrand.evaluator}
+
+    def result() -> Result:
+        found, fields, sign = _new_result(), fixed.copy(), run.factor
+        fields["estimate"], fields["error"] = answer[ESTIMATE] * sign + 0.0, answer[ERROR]
+        fields["nfev"], found.__dict__ = tally[NFEV], fields
+        records = counts.tobytes(), history.tobytes(), run.level
+        fields["_make_levels"] = partial(_levels, ((), False, sign), *records)
+        return found
+
+    return result, lambda: (answer[ESTIMATE] * run.factor + 0.0, answer[ERROR])
 
 
 def _amend(result: Result, job: Job) -> None:

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pamirjit.api.integrate import integrate_quietly, quiet_settings
-from pamirjit.api.output.reading import result_of
 from pamirjit.api.repeats import key_of, replayed
 from pamirjit.api.result import IntegrationWarning, Result
 from pamirjit.api.scipy.ranges import number
 from pamirjit.api.scipy.tanh_sinh import by_tanh_sinh
 from pamirjit.engine.adaptive.method import is_compiled
-from pamirjit.engine.interface import ERROR, ESTIMATE, SUCCESSES, Job, orientation
+from pamirjit.engine.interface import orientation
 from pamirjit.integrand import prepare_on, to_domain
 from pamirjit.integrand.adapter import Adapter, Compiled, Literal
 from pamirjit.integrand.interpreted import user_stack_level
@@ -54,6 +53,7 @@ def tolerance(epsabs: Any, epsrel: Any) -> Tolerance:
 
 
 DEFAULT = tolerance(DEFAULT_TOLERANCE, DEFAULT_TOLERANCE)
+_USUAL = quiet_settings(DEFAULT.rtol, DEFAULT.atol)
 
 
 def evaluations_for(limit: Any) -> float:
@@ -140,8 +140,8 @@ def solve_plainly(
     f: Any, func: Any, domain: Any, args: tuple[Any, ...], wanted: Tolerance
 ) -> tuple[float, float]:
     """The value and its error, with a warning unless that meets the tolerance. f calls `func`."""
-    key = key_of(func, domain, quiet_settings(wanted.rtol, wanted.atol))
-    result: Any = replayed(key, f, args, domain, _pair_or_result)
+    key = key_of(func, domain, _USUAL if wanted is DEFAULT else quiet_settings(*wanted[2:]))
+    result = replayed(key, f, args, domain, True)
     if type(result) is tuple:
         return result
     if result is None or result.status == "nonfinite":
@@ -150,14 +150,6 @@ def solve_plainly(
     if not is_met(result, wanted, value, error):
         warn(failure_message(result))
     return value, error
-
-
-def _pair_or_result(job: Job) -> tuple[float, float] | Result:
-    """A `Result` would cost the usual call a fifth more."""
-    run = job.run
-    if not (SUCCESSES[run.status] and job.intact and run.components == 1) or job.integrand.shape:
-        return result_of(job)
-    return run.answer.item(ESTIMATE) * job.factor + 0.0, run.answer.item(ERROR)
 
 
 def failure_message(result: Result) -> str:

@@ -11,7 +11,7 @@ from numba.extending import is_jitted
 from pamirjit.integrand.arguments import in_double
 from pamirjit.integrand.captured.guards import Trail
 from pamirjit.integrand.hints import explain
-from pamirjit.integrand.kernel import WORD, Call, Integrand, Surfaces
+from pamirjit.integrand.kernel import NO_REFILL, WORD, Call, Integrand, Refill, Surfaces
 from pamirjit.integrand.lanes.driver import Driver
 from pamirjit.integrand.lanes.emit.code import (
     Code,
@@ -107,6 +107,7 @@ class Lanes(Integrand):
         self.call, self._kernel, self._arrays = call, kernel, checked
         self.address, self.may_switch = kernel.machine_code.address, kernel.may_switch
         self.shape, self.is_complex = kernel.shape, kernel.is_complex
+        self.may_have_knots = kernel.knots is not None
         records = checked[0][0] if len(checked) == 1 else b"".join([row[0] for row in checked])
         self._records = array("q", records)
         self.args_address = self._records.buffer_info()[0]
@@ -121,7 +122,8 @@ class Lanes(Integrand):
             return self._surfaces
         if (found := reading_of(self.call)) is None:
             return None
-        (reading, checked), records = found, self._records
+        reading, checked = found
+        records: Any = self._records
         if reading.check.__code__ == self._kernel.check.__code__:
             # Most often they can use these records, and then a further call costs nothing.
             self.may_switch = self._kernel.may_switch = bool(reading.edges)
@@ -134,24 +136,21 @@ class Lanes(Integrand):
             self._surfaces = surfaces_at(reading, self.call, records)
         return self._surfaces
 
-    def blank(self) -> Integrand | None:
+    def blank(self) -> Refill:
         if self._kernel.knots is not None:
-            return None  # Each call must look at the tables afresh.
+            return NO_REFILL  # Each call must look at the tables afresh.
         self.call = self.call._replace(f=None, rows=(), probe=None)
         self._arrays, self._read = [], None
-        self._bytes = memoryview(self._records).cast("B")
-        return self
+        check = self._kernel.check if self._reading is None else self._check_with_reading
+        return Refill(check, memoryview(self._records).cast("B"))
 
-    def refill(self, f: Any, args: tuple[Any, ...]) -> Any:
-        if (checked := self._kernel.check(f, args)) is None:
-            return None
-        self._bytes[:] = checked[0]
-        if self._reading is None:
-            return checked
+    def _check_with_reading(self, f: Any, args: tuple[Any, ...]) -> Any:
         check, records = self._reading
-        if (read := check(f, args)) is not None and records:
+        if (checked := self._kernel.check(f, args)) is None or (read := check(f, args)) is None:
+            return None
+        if records:
             records[:] = read[0]
-        return read and (checked, read)
+        return *checked, read
 
     def error(self, row: int) -> Exception | None:
         """Why the row failed: None if the function reached a `raise` of its own."""
