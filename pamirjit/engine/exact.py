@@ -5,7 +5,7 @@ digit by digit, and a term can be taken out again exactly.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 
@@ -21,6 +21,15 @@ _BLOCK = 8
 _MASK = 2**32 - 1
 # Carrying at this size leaves room to add the accumulators of 2^14 ranks.
 _CROWDED = 48
+# A sum of terms that start at one digit ends at most this many higher.
+_REACH = 4
+
+
+class Window(NamedTuple):
+    """A range of whole blocks, outside which all digits are zero. It spares small runs the rest."""
+
+    first: int
+    last: int
 
 
 @kernel
@@ -32,17 +41,20 @@ def two_sum(a: float, b: float) -> tuple[float, float]:
 
 
 @kernel
-def add(digits: Ints, term: float, shift: int) -> None:
-    """Add term * 2^shift. The term must be finite, and the shift not above 2148."""
+def add(digits: Ints, term: float, shift: int) -> Window:
+    """Add term * 2^shift. The term must be finite, and the shift not above 2148.
+
+    Returns the digits that any number of such terms can reach.
+    """
     if term == 0.0:
-        return
+        return Window(DIGITS, 0)
     bits = bits_of(term)
     exponent, mantissa = (bits >> 52) & 0x7FF, bits & (2**52 - 1)
     if exponent:
         mantissa |= 2**52
     position = max(exponent, 1) - 1075 + shift + _BIAS
     if position < 0:
-        return
+        return Window(DIGITS, 0)
     at, offset, sign = position >> 5, position & 31, (bits >> 63) | 1
     low, high = (mantissa & _MASK) << offset, (mantissa >> 32) << offset
     first = digits[at] + sign * (low & _MASK)
@@ -50,14 +62,19 @@ def add(digits: Ints, term: float, shift: int) -> None:
     third = digits[at + 2] + sign * (high >> 32)
     digits[at], digits[at + 1], digits[at + 2] = first, second, third
     if (abs(first) | abs(second) | abs(third)) >> _CROWDED:
-        _carry(digits)
+        _carry(digits, 0, DIGITS)
+    return Window(at & -_BLOCK, min((at + _REACH + _BLOCK) & -_BLOCK, DIGITS))
 
 
 @kernel
-def add_square(digits: Ints, term: float, sign: float) -> None:
-    if term != 0.0:
-        fraction, exponent = math.frexp(term)
-        add(digits, sign * fraction * fraction, 2 * exponent)
+def add_square(digits: Ints, term: float, sign: float) -> Window:
+    fraction, exponent = math.frexp(term) if term else (0.0, 0)
+    return add(digits, sign * fraction * fraction, 2 * exponent)
+
+
+@kernel
+def joined(a: Window, b: Window) -> Window:
+    return Window(min(a.first, b.first), max(a.last, b.last))
 
 
 @kernel
@@ -86,12 +103,11 @@ def _occupied(digits: Ints) -> int:
 
 
 @kernel
-def _carry(digits: Ints) -> int:
+def _carry(digits: Ints, first: int, last: int) -> int:
     """Bring every digit into [-2^31, 2^31), a form that is unique. Return the top one's place."""
-    first, last = 0, DIGITS
     while first < last and not _occupied(digits + first):
         first += _BLOCK
-    if first == last:
+    if first >= last:
         return 0
     while not _occupied(digits + (last - _BLOCK)):
         last -= _BLOCK
@@ -111,11 +127,11 @@ def _carry(digits: Ints) -> int:
 
 
 @kernel
-def _leading(digits: Ints) -> tuple[float, float, int]:
+def _leading(digits: Ints, first: int, last: int) -> tuple[float, float, int]:
     """The sum as (high + low) * 2^exponent, from its top five digits."""
-    top = _carry(digits)
+    top = _carry(digits, first, last)
     high, low = 0.0, 0.0
-    for at in range(max(top - 4, 0), top + 1 if digits[top] else 0):
+    for at in range(max(top - 4, first), top + 1):
         high, error = two_sum(high * 2.0**-32, float(digits[at]))
         low = low * 2.0**-32 + error
     high, low = two_sum(high, low)
@@ -123,15 +139,15 @@ def _leading(digits: Ints) -> tuple[float, float, int]:
 
 
 @kernel
-def read(digits: Ints) -> tuple[float, float]:
-    """The sum as a double-double."""
-    high, low, exponent = _leading(digits)
+def read(digits: Ints, first: int = 0, last: int = DIGITS) -> tuple[float, float]:
+    """The sum as a double-double. The range is a `Window`."""
+    high, low, exponent = _leading(digits, first, last)
     return _scaled(high, exponent), _scaled(low, exponent)
 
 
 @kernel
-def read_root(digits: Ints) -> float:
-    high, _, exponent = _leading(digits)
+def read_root(digits: Ints, first: int = 0, last: int = DIGITS) -> float:
+    high, _, exponent = _leading(digits, first, last)
     return _scaled(math.sqrt(high), exponent // 2)
 
 

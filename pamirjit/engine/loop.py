@@ -71,10 +71,12 @@ def _begin(run: Run, worker: Worker) -> None:
             break
         counts[state.EVALUATED] = counts[state.CARRIED] = counts[state.SPENT] = 0
         run.history[level][0] = 0.0
-        if level < run.slots:
-            digits = run.totals[level][0]
-            for j in range(run.components * run.quantities * DIGITS):
+        for total in range(run.components * run.quantities if level < run.slots else 0):
+            digits = run.totals[level][total]
+            for j in range(run.first_digit, run.last_digit):
                 digits[j] = 0
+    if run.narrows:
+        run.first_digit, run.last_digit = DIGITS, 0
     for j in range(state.TALLIES):
         run.tally[j] = 0
     cells, pool = run.cells, run.pool

@@ -9,6 +9,9 @@ SEGMENT = 512
 # Calls are sized to last between these times, so that a slow integrand can be interrupted.
 _QUICK_CALL, _SLOW_CALL = 2e-3, 5e-2
 _POLL_SECONDS = 0.05
+# Reading the clock costs as much as a small call. After one of so many points that was this
+# brief, so many calls go without.
+_TELLING, _BRIEF, _UNCLOCKED = 16, 1e-4, 7
 
 
 @kernel
@@ -38,7 +41,9 @@ def flush(run: Run, worker: Worker) -> None:
             keep_evidence(run, worker, done, request.size)
             worker.fault, run.fault = RAISED, 1
         done += request.size
-        _tick(run, worker)
+        worker.unclocked -= 1
+        if worker.unclocked < 0:
+            _tick(run, worker)
     worker.spent += worker.queued
     restart(worker, worker.stored + worker.queued)
 
@@ -57,7 +62,8 @@ def _tick(run: Run, worker: Worker) -> None:
         worker.portion = min(8 * worker.portion, worker.chunk)
     elif now - worker.ticked > _SLOW_CALL:
         worker.portion = max(worker.request.size // 2, 1)
-    worker.ticked = now
+    is_brief = now - worker.ticked < _BRIEF and worker.request.size >= _TELLING
+    worker.ticked, worker.unclocked = now, _UNCLOCKED * is_brief
     if run.fault:
         return
     if now > run.deadline:

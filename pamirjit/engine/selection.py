@@ -12,7 +12,6 @@ from pamirjit.engine.pool import copy_region
 from pamirjit.engine.state import CHOSEN, GO, RESTING, Run, Status, head_of
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import bits_of, call, fmin, from_bits
-from pamirjit.native.vectors import WIDTH, fill, lane_sum, load
 
 # Four bins an octave, from 2^-40. Bin 0 is never chosen, and the top bin always.
 BINS = 256
@@ -52,13 +51,18 @@ def survey(run: Run) -> int:
                 run.status = Status.NONFINITE
         return state.FINISHED
     histogram = run.histogram
-    fill(histogram[0], 0.0, 3 * BINS)
+    for row in range(3):
+        for place in range(run.first_bin, run.last_bin):
+            histogram[row][place] = 0.0
+    first, last = BINS, 0
     for i in range(run.pool.count):
         head = head_of(run.pool, i)
-        if head.state == wanted:
+        if head.state == wanted and head.bin:
+            first, last = min(first, head.bin), max(last, head.bin + 1)
             histogram[_COUNT][head.bin] += 1.0
             histogram[_COST][head.bin] += float(head.children) * head.cost
             histogram[_BOUND][head.bin] += float(head.children) * (head.cost + head.extra)
+    run.first_bin, run.last_bin = (first, last) if run.ranks == 1 else (1, BINS)
     return GO
 
 
@@ -98,20 +102,19 @@ def _threshold(run: Run) -> int:
     """The lowest bin to split, or BINS if there is nothing to split."""
     counts, highest = run.histogram[_COUNT], BINS
     total = run.agreed[state.RETIRED] * state.RETIRED_UNIT
-    for first in range(0, BINS, WIDTH):
-        for place in range(max(first, 1), first + WIDTH if lane_sum(load(counts + first)) else 0):
-            if counts[place]:
-                total += counts[place] * upper_key(place)
-                highest = place
-                if total > _LEFT_ALONE:
-                    return highest
+    for place in range(run.first_bin, run.last_bin):
+        if counts[place]:
+            total += counts[place] * upper_key(place)
+            highest = place
+            if total > _LEFT_ALONE:
+                break
     return highest
 
 
 @kernel
 def _cost(run: Run, row: int, lowest: int) -> float:
     total = 0.0
-    for place in range(lowest, BINS):
+    for place in range(lowest, run.last_bin):
         total += run.histogram[row][place]
     return total
 
@@ -120,7 +123,7 @@ def _cost(run: Run, row: int, lowest: int) -> float:
 def _affordable(run: Run, row: int, threshold: int, budget: float) -> int:
     """The lowest bin such that all from it up fit in the budget, or BINS."""
     costs, cutoff = run.histogram[row], BINS
-    for place in range(TOP, threshold - 1, -1):
+    for place in range(run.last_bin - 1, threshold - 1, -1):
         if costs[place]:
             budget -= costs[place]
             if budget < 0.0:

@@ -52,7 +52,9 @@ def _shut(run: Run) -> bool:
 @kernel
 def _take_part(run: Run, worker: Worker) -> None:
     worker.evaluate, worker.request.args, worker.request.row = run.evaluate, run.args, run.row
-    worker.ticked, worker.portion = run.started, worker.portion or worker.first_portion
+    worker.ticked = run.started
+    if not worker.portion:
+        worker.portion, worker.unclocked = worker.first_portion, 0
     while not run.fault:
         first = fetch_add(run.shared + CURSOR, run.grain)
         last = min(first + run.grain, run.batch.count)

@@ -138,6 +138,9 @@ class Table(Struct):
     # The same in double precision, as distinct vectors and the places of each: see `coding`.
     node_vectors: Floats
     node_codes: Ints2  # [coordinate, vector]
+    # For each segment and coordinate, the vectors that differ from the last segment's.
+    changes: Ints  # a place in the segment, and above it the code
+    first_changes: Ints  # [segment and coordinate], and one more
     weight_vectors: Floats
     weight_codes: Ints
     count: int
@@ -223,10 +226,15 @@ class Run(Struct):
     tally: Ints
     agreed: Ints  # the tally of all ranks at the last survey
     before: Ints  # the tally when the batch was dealt, to go back to if it is dropped
+    first_digit: int  # a `Window` that holds all the totals
+    last_digit: int
+    narrows: int  # whether the method keeps it; else it is all the digits
     quantities: int
     slots: int
 
     histogram: Floats2
+    first_bin: int  # it is empty outside this range
+    last_bin: int
     scratch: Floats2  # for the audit
     answer: Floats2  # [component, column]
     history: Floats2  # [level]: seconds, then each component's estimate, then each one's error
@@ -288,6 +296,7 @@ class Worker(Struct):
     portion: int  # points for each call of the integrand
     first_portion: int  # while its speed is not yet known
     ticked: float
+    unclocked: int  # calls that may pass before the clock is read again
     poll: int  # on the main thread, a function that runs Python's signal handlers
     poll_at: float
     evidence: Floats2  # [coordinate, point]: where the integrand raised or was not finite

@@ -14,6 +14,7 @@ class Definition(NamedTuple):
     lines: list[str]  # its file as it was imported, which an editor may since have changed
     emit: Callable[..., Any] | None = None
     words: int | Callable[..., Any] = 1
+    is_inlined: bool = False
 
 
 def definition_of(value: Any) -> Definition | None:
@@ -23,6 +24,11 @@ def definition_of(value: Any) -> Definition | None:
 def kernel(function: _F) -> _F:
     """Make a function callable from steps and from other kernels."""
     return _define(function)
+
+
+def inlined(function: _F) -> _F:
+    """A kernel that joins its callers however large it is, since a call spills every vector."""
+    return _define(function, None, 1, True)
 
 
 def primitive(emit: Callable[..., Any], words: int | Callable[..., Any] = 1) -> Callable[[_F], _F]:

@@ -53,7 +53,7 @@ def _function(function: FunctionType) -> tuple[str, list[FunctionType]]:
     defaults = function.__defaults__, *(function.__kwdefaults__ or {}).items()
     outer = _describe((*function.__annotations__.items(), *defaults, *_named(function)), callees)
     own = code.co_name, code.co_code, code.co_names, code.co_varnames, code.co_consts
-    return _short((own, outer)), [*dict.fromkeys(callees)]
+    return _short((own, outer, definition and definition.is_inlined)), [*dict.fromkeys(callees)]
 
 
 def _named(function: FunctionType) -> Iterator[Any]:

@@ -11,12 +11,12 @@ from typing import get_type_hints
 from pamirjit.native import target
 from pamirjit.native.cache import fetch, is_stored
 from pamirjit.native.checked import CHECKED, raising
-from pamirjit.native.definitions import kernel, primitive
+from pamirjit.native.definitions import inlined, kernel, primitive
 from pamirjit.native.dependencies import digest
 from pamirjit.native.target import optimize
 from pamirjit.native.terminal import notice
 
-__all__ = ["Step", "kernel", "optimize", "primitive", "step"]
+__all__ = ["Step", "inlined", "kernel", "optimize", "primitive", "step"]
 
 _COMPILING = "pamirjit is compiling its engine for this processor, once only ..."
 _lock = threading.RLock()

@@ -5,7 +5,7 @@ the last element that matters, so every buffer has padding.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
 import numpy as np
@@ -31,7 +31,7 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _pack(builder: Any, lanes: list[Any]) -> Any:
-    vector = _VECTOR(ir.Undefined)
+    vector = ir.VectorType(lanes[0].type, WIDTH)(ir.Undefined)
     for i, value in enumerate(lanes):
         vector = builder.insert_element(vector, value, _INDEX(i))
     return vector
@@ -41,13 +41,45 @@ def _intrinsic(name: str) -> Callable[..., Any]:
     return lambda builder, *args: call_named(builder, f"llvm.{name}.v{WIDTH}f64", _VECTOR, *args)
 
 
-def _emit_gather(builder: Any, source: Any, stride: Any) -> Any:
-    offsets = [builder.mul(stride, stride.type(i)) for i in range(WIDTH)]
-    return _pack(builder, [builder.load(builder.gep(source, [at])) for at in offsets])
+def _shuffle(builder: Any, a: Any, b: Any, order: Iterable[int]) -> Any:
+    order = list(order)
+    return builder.shuffle_vector(a, b, ir.VectorType(_INDEX, len(order))(order))
+
+
+def _emit_gather_pair(builder: Any, source: Any, stride: Any) -> Any:
+    kind = ir.VectorType(ir.DoubleType(), 2).as_pointer()
+    places = (builder.gep(source, [builder.mul(stride, stride.type(i))]) for i in range(WIDTH))
+    pairs = [builder.load(builder.bitcast(at, kind), align=8) for at in places]
+    # Those from even places end to end, and those from odd ones: then no word leaves its pair.
+    halves = [pairs[::2], pairs[1::2]]
+    for half in halves:
+        while len(half) > 1:
+            a, b = half.pop(0), half.pop(0)
+            half.append(_shuffle(builder, a, b, range(2 * a.type.count)))
+    whole = ir.LiteralStructType([_VECTOR] * 2)(ir.Undefined)
+    for k in range(2):
+        order = (i - i % 2 + k + i % 2 * WIDTH for i in range(WIDTH))
+        whole = builder.insert_value(whole, _shuffle(builder, halves[0][0], halves[1][0], order), k)
+    return whole
 
 
 def _gathered_words(builder: Any, source: Any, stride: Any) -> Any:
-    return builder.add(builder.mul(stride, stride.type(WIDTH - 1)), stride.type(1))
+    return builder.add(builder.mul(stride, stride.type(WIDTH - 1)), stride.type(2))
+
+
+def _emit_suffix_max(builder: Any, vector: Any) -> Any:
+    for span in (1, 2, 4):
+        # A lane in the lower half of a block takes the first of the upper half.
+        order = (i if i & span else i - i % span + span for i in range(WIDTH))
+        vector = emit_larger(builder, vector, _shuffle(builder, vector, vector, order))
+    return vector
+
+
+def _emit_where_bit(builder: Any, first: Any, bit: Any, yes: Any, no: Any) -> Any:
+    kind = ir.VectorType(first.type, WIDTH)
+    first, mask = (_pack(builder, [x] * WIDTH) for x in (first, builder.shl(first.type(1), bit)))
+    bits = builder.and_(builder.add(first, kind(list(range(WIDTH)))), mask)
+    return builder.select(builder.icmp_signed("==", bits, kind(None)), no, yes)
 
 
 def _emit_store(builder: Any, target: Any, vector: Any) -> None:
@@ -57,8 +89,8 @@ def _emit_store(builder: Any, target: Any, vector: Any) -> None:
 def _emit_fold(combine: Callable[..., Any]) -> Callable[..., Any]:
     def emit(builder: Any, vector: Any) -> Any:
         for half in (4, 2, 1):
-            order = ir.VectorType(_INDEX, WIDTH)([i ^ half for i in range(WIDTH)])
-            vector = combine(builder, vector, builder.shuffle_vector(vector, vector, order))
+            order = (i ^ half for i in range(WIDTH))
+            vector = combine(builder, vector, _shuffle(builder, vector, vector, order))
         return builder.extract_element(vector, _INDEX(0))
 
     return emit
@@ -86,8 +118,9 @@ def load(source: Floats) -> Vector:
     raise NotImplementedError
 
 
-@primitive(_emit_gather, _gathered_words)
-def gather(source: Floats, stride: int) -> Vector:
+@primitive(_emit_gather_pair, _gathered_words)
+def gather_pair(source: Floats, stride: int) -> tuple[Vector, Vector]:
+    """The words at source + i * stride, and those that follow them."""
     raise NotImplementedError
 
 
@@ -118,6 +151,24 @@ def smaller(a: Vector, b: Vector) -> Vector:
 
 @primitive(lambda builder, a, b, *pair: builder.select(builder.fcmp_ordered("<", a, b), *pair))
 def where_less(a: Vector, b: Vector, yes: Vector, no: Vector) -> Vector:
+    raise NotImplementedError
+
+
+@primitive(_emit_where_bit)
+def where_bit(first: int, bit: int, yes: Vector, no: Vector) -> Vector:
+    """In lane i, `yes` if first + i has this bit."""
+    raise NotImplementedError
+
+
+@primitive(lambda builder, a: _shuffle(builder, a, a, (i ^ 1 for i in range(WIDTH))))
+def swapped(a: Vector) -> Vector:
+    """Each even lane changes places with the next."""
+    raise NotImplementedError
+
+
+@primitive(_emit_suffix_max)
+def suffix_max(a: Vector) -> Vector:
+    """In each lane, the largest from there on. None may be NaN."""
     raise NotImplementedError
 
 

@@ -165,7 +165,7 @@ def leading(x: Number, count: int) -> Number:
 @kernel
 def raised(x: Number, power: float) -> Number:
     """A `Wide` is raised only to whole powers."""
-    if isinstance(x, Wide) or power == 2.0 or abs(power) == 1.0:
+    if isinstance(x, Wide) or power == float(int(power)):
         result = x
         for _ in range(int(abs(power)) - 1):
             result = result * x
@@ -187,6 +187,13 @@ def larger(a: Number, b: Number) -> Number:
 def smaller(a: Number, b: Number) -> Number:
     """`a` if `b` is NaN."""
     return where_less(b, a, b, a)
+
+
+@kernel
+def swapped(x: Number) -> Number:
+    if isinstance(x, Wide):
+        return Wide(vectors.swapped(x.hi), vectors.swapped(x.lo))  # type: ignore[return-value]
+    return vectors.swapped(x)
 
 
 @kernel

@@ -39,7 +39,7 @@ def on_vectors(job: Operands, count: int) -> int:
     store(out[0], (a + b) * (a - b) / vectors.splat(4.0))
     store(out[1], vectors.larger(a, b))
     store(out[2], vectors.smaller(vectors.magnitude(a), b))
-    store(out[3], vectors.gather(job.x + 1, 2))
+    store(out[3], vectors.gather_pair(job.x, 2)[1])
     store(out[4], vectors.leading(a, count, -1.0))
     store(out[5], vectors.muladd(vectors.splat(2.0), a, b))
     vectors.copy(out[6], job.x, 1)

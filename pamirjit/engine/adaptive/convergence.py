@@ -18,7 +18,7 @@ from pamirjit.engine.adaptive.state import (
     lineage_of,
     sums_of,
 )
-from pamirjit.engine.adaptive.totals import read_totals
+from pamirjit.engine.adaptive.totals import norm, read_totals
 from pamirjit.engine.selection import TOP, bin_of
 from pamirjit.engine.state import ERROR, ESTIMATE, RESTING, Status
 from pamirjit.native.jit import kernel, step
@@ -37,8 +37,8 @@ def review(run: AdaptiveRun, decide: int) -> int:
         for part in range(c, c + run.parts):
             answer, (own, own_floor, own_mass) = run.answer[part], read_totals(run, part)
             history[1 + part], history[1 + run.components + part] = answer[ESTIMATE], answer[ERROR]
-            size, error = math.hypot(size, answer[ESTIMATE]), math.hypot(error, answer[ERROR])
-            reducible, floor = math.hypot(reducible, own), math.hypot(floor, own_floor)
+            size, error = norm(size, answer[ESTIMATE]), norm(error, answer[ERROR])
+            reducible, floor = norm(reducible, own), norm(floor, own_floor)
             mass += own_mass
             if decide:
                 answer[TOTAL_MASS] = own_mass

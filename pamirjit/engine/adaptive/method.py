@@ -131,7 +131,9 @@ class Adaptive(ToTolerance):
     def variants(self, problem: Problem, rows: int) -> np.ndarray | None:
         if self.points is not None and isinstance(original_of(problem.domain), Mapped):
             return np.arange(rows)  # Where a point lies depends on the row's arguments.
-        if not any(map(problem.integrand.knots, range(rows))):
+        if not (
+            problem.integrand.may_have_knots and any(map(problem.integrand.knots, range(rows)))
+        ):
             return None
         labels: dict[Any, int] = {}
         digests = map(_knots_digest, map(problem.integrand.knots, range(rows)))

@@ -19,6 +19,7 @@ def retire(run: AdaptiveRun) -> int:
     """Drop up to half of the pool, and return how many regions went."""
     pool, counts = run.pool, run.histogram[0]
     fill(counts, 0.0, BINS)
+    run.first_bin, run.last_bin = 0, BINS
     for i in range(run.resting):
         counts[bin_of(key_of(run, i, GOAL))] += head_of(pool, i).state == RESTING
     # Half of what is left is spent at a time.

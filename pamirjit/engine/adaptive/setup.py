@@ -14,7 +14,7 @@ from pamirjit.engine.adaptive.neighbours import alert_neighbours
 from pamirjit.engine.adaptive.parameters import LONGEST, MAX_ORDER
 from pamirjit.engine.adaptive.refine import splitting
 from pamirjit.engine.adaptive.retirement import retire
-from pamirjit.engine.adaptive.rules.coding import code_table
+from pamirjit.engine.adaptive.rules.coding import code_table, coherent_order
 from pamirjit.engine.adaptive.rules.embedded import SUM_COLUMNS, apply_table
 from pamirjit.engine.adaptive.rules.nodes import chord_count, chord_nodes, nodes_for
 from pamirjit.engine.adaptive.rules.placing import place_wide, unfold_wide
@@ -54,8 +54,8 @@ from pamirjit.rules.embedded import HIGHEST_T, embedded, embedded_count
 _INSIDE = 2.0**-26
 # Regions are examined in groups of up to so many evaluations, and so many regions.
 _GROUP, _SLOTS = 4096, 32
-# A gather reads up to 7 lines past the end of a rule.
-_OVERREAD = WIDTH * WIDTH * MAX_ORDER
+# The layers that `sweep_tails` transposes at a time. They may lie past the end of a rule.
+_STRIP = WIDTH * WIDTH * MAX_ORDER
 
 
 class AdaptiveSpace(Workspace):
@@ -78,7 +78,7 @@ class AdaptiveSpace(Workspace):
         run, rules, self.rule = self.run, self.run.rules, rule
         run.splitting, run.columns = SYMMETRIC if simplex else BOX, sizes.space
         run.epsilon = EPSILON if sizes.limbs == 1 else 16 * EPSILON**2
-        run.nodes = nodes_for(sizes.limbs)
+        run.nodes, run.narrows = nodes_for(sizes.limbs), True
         rules.dim, rules.components = sizes.dim, sizes.components
         rules.collapsed, rules.vertices, rules.split_all = simplex, vertices, split_all
         rules.largest = min(P.MOST_NODES, P.MOST_VALUES // sizes.components, MAX_ORDER**sizes.dim)
@@ -170,6 +170,9 @@ class AdaptiveSpace(Workspace):
         chords = chord_nodes(dim, simplex, limbs)
         code_table(self.set_table(rules.chords + simplex, chords, np.zeros((limbs, 0, 0))))
         rules.steps[index] = apply_table.address
+        if not (simplex or rules.own):
+            order = coherent_order(nodes[0])
+            nodes, weights = nodes[:, order], weights[:, :, order]
         table = self.set_table(index, nodes, weights)
         table.gap = min(table.gap, P.INSETS[0] / dim)
         code_table(table)
@@ -185,7 +188,7 @@ class AdaptiveSpace(Workspace):
         dim, _, components, _, limbs, _ = self.sizes
         largest = 0 if self.run.rules.own else self.run.rules.largest
         room, lines = max(self.chunk, min(_GROUP, P.MOST_VALUES // components)), dim * P.MOST_LINES
-        checks = (lines + 3) * LONGEST + 2 * min(2**dim, largest) + _OVERREAD + self.chunk
+        checks = (lines + 3) * LONGEST + 2 * min(2**dim, largest) + _STRIP + self.chunk
         worker = super().new_worker(max(room, largest) + checks)
         worker.room = room
         slots = worker.slot_count = _SLOTS * room // _GROUP + 1
@@ -202,6 +205,7 @@ class AdaptiveSpace(Workspace):
         worker.spots, worker.nodes = np.empty((4, dim)), limbed(1, limbs, SEGMENT)[0]
         worker.placement, worker.pattern = limbed(2, limbs, SEGMENT), limbed(dim, limbs, SEGMENT)
         worker.row, worker.layers = limbed(dim + 1, limbs, SEGMENT), aligned((5, padded(largest)))
+        worker.strip = aligned((_STRIP,))
         worker.sums = np.zeros((components, SUM_COLUMNS))
         worker.counts, worker.index = np.empty((2, dim), np.int64)
         samples, coefficients, bounds, grains = limbed(4, limbs, LONGEST)

@@ -128,7 +128,7 @@ class Nodes(Struct):
     """The one-dimensional nodes and matrices."""
 
     gauss: Floats4  # [order, nodes or weights, limb, node]
-    nulls: Floats3  # [order, 4, node]: the two highest Legendre polynomials, and two of half that
+    nulls: Floats3  # [order, 4, node]: the last even and odd Legendre polynomials; two of half that
     ends: Floats4  # [order, variant, lower or upper, node]: weights that reach the corner probes
     lines: Floats3  # [size, limb, node]
     transforms: Floats4  # [size, node, limb, coefficient or probe]
@@ -241,6 +241,7 @@ class Tails(Struct):
     scores: float  # the sum of their scores
     worst: float  # the highest
     node: int  # the first of the line that has it
+    tail: float  # that line's
 
 
 @struct
@@ -287,7 +288,7 @@ class Region(Frame):
     deep_start: int  # likewise, of the deep ones
 
     gain: float  # its errors count so many times, if it has a weighted axis
-    digits: float  # from its mass down to its target
+    demand: float  # its mass over the target for one axis
     ratio: float  # for a table, how its error fell with the last rise in degree
     holed: int  # whether the integrand was not finite at some isolated node
     outlier: float  # the most that one sample outweighs all the others, if it does
@@ -332,6 +333,7 @@ class Sampler(Worker):
 
     run: Ref[AdaptiveRun]
     limits: Ref[Floats2]  # [seed]: the lower and upper limits of the domain's parts
+    standing: int  # `spent` when the queue last held a segment of a table
     first_seed: int
     seed_count: int
     nodes: Floats2  # [limb, node]: positions to place
@@ -341,6 +343,7 @@ class Sampler(Worker):
     counts: Ints  # [axis]: the nodes of a grid
     index: Ints
     layers: Floats2  # for extrapolating to the corners
+    strip: Floats  # for `sweep_tails`
     sums: Floats2  # [component]: a table's sums
     spots: Floats2  # single points
     bracket: Axis  # a copy of an axis, for a search to alter

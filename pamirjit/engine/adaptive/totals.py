@@ -13,7 +13,7 @@ from pamirjit.engine.adaptive.state import (
     AdaptiveRun,
     sums_of,
 )
-from pamirjit.engine.exact import add, add_square, read, read_root, two_sum
+from pamirjit.engine.exact import Window, add, add_square, joined, read, read_root, two_sum
 from pamirjit.engine.state import ERROR, ESTIMATE, HUGE, Regions, head_of
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmin
@@ -60,25 +60,33 @@ def _compare(run: AdaptiveRun, parent: int, first: int, last: int) -> None:
 
 @kernel
 def _enter(run: AdaptiveRun, regions: Regions, i: int, sign: float) -> None:
-    totals = run.totals[0]
+    totals, window = run.totals[0], Window(run.first_digit, run.last_digit)
     for c in range(run.components):
         sums, at = sums_of(regions, i)[c], c * QUANTITIES
-        add(totals[at + VALUE], sign * sums.value, 0)
-        add(totals[at + VALUE], sign * sums.value_low, 0)
-        add(totals[at + PLAIN_ERROR], sign * sums.error, 0)
-        add_square(totals[at + SCATTER], sums.scatter, sign)
-        add(totals[at + FLOOR], sign * sums.floor, 0)
-        add(totals[at + MASS], sign * sums.mass, 0)
+        window = joined(window, add(totals[at + VALUE], sign * sums.value, 0))
+        window = joined(window, add(totals[at + VALUE], sign * sums.value_low, 0))
+        window = joined(window, add(totals[at + PLAIN_ERROR], sign * sums.error, 0))
+        window = joined(window, add_square(totals[at + SCATTER], sums.scatter, sign))
+        window = joined(window, add(totals[at + FLOOR], sign * sums.floor, 0))
+        window = joined(window, add(totals[at + MASS], sign * sums.mass, 0))
+    run.first_digit, run.last_digit = window
 
 
 @kernel
 def read_totals(run: AdaptiveRun, c: int) -> tuple[float, float, float]:
     """Put one component in `run.answer`. Return its reducible error, its floor and its mass."""
     totals, at, answer = run.totals[0], c * QUANTITIES, run.answer[c]
-    answer[ESTIMATE], answer[state.ESTIMATE_LOW] = read(totals[at + VALUE])
+    first, last = run.first_digit, run.last_digit
+    answer[ESTIMATE], answer[state.ESTIMATE_LOW] = read(totals[at + VALUE], first, last)
     # The root of error / E + (scatter / E)^2 = 1, so that the regions' keys add up to 1 at E.
-    half = 0.5 * read(totals[at + PLAIN_ERROR])[0]
-    reducible = half + math.hypot(half, read_root(totals[at + SCATTER]))
-    floor = read(totals[at + FLOOR])[0]
+    half = 0.5 * read(totals[at + PLAIN_ERROR], first, last)[0]
+    reducible = half + norm(read_root(totals[at + SCATTER], first, last), half)
+    floor = read(totals[at + FLOOR], first, last)[0]
     answer[ERROR] = reducible + floor
-    return reducible, floor, read(totals[at + MASS])[0]
+    return reducible, floor, read(totals[at + MASS], first, last)[0]
+
+
+@kernel
+def norm(a: float, b: float) -> float:
+    """As `math.hypot`, without its call where a is zero, as it mostly is."""
+    return math.hypot(a, b) if a else abs(b)

@@ -14,6 +14,7 @@ from pamirjit.engine import state
 from pamirjit.engine.checkpoint.archive import VERSION, Block
 from pamirjit.engine.distributed import rows
 from pamirjit.engine.distributed.ledger import extent, summed
+from pamirjit.engine.exact import DIGITS
 from pamirjit.engine.job import Job
 from pamirjit.engine.state import Status
 from pamirjit.engine.workspace import Workspace
@@ -134,7 +135,7 @@ def _restore_state(job: Job, block: Block) -> None:
         if name in block.values:
             setattr(run, name, block.values[name])
     run.pool.count = run.resting = run.batch.count = run.fault = 0
-    run.status, run.pace = Status.RUNNING, 0.0
+    run.status, run.pace, run.first_digit, run.last_digit = Status.RUNNING, 0.0, 0, DIGITS
     job.charge(block.values.get("earlier", 0))
     job.restored = run.level, run.earlier + int(arrays["tally"][state.NFEV])
     run.allowance = run.max_eval - arrays["tally"][state.NFEV]

@@ -29,6 +29,7 @@ def add_up(space: Workspace, team: Team) -> list[tuple[np.ndarray, np.ndarray]]:
     if team.size == 1:
         return []
     run = space.run
+    run.first_digit, run.last_digit = 0, DIGITS
     if space.maxima.size:
         space.maxima.ravel()[:] = team.gather(space.maxima.ravel().tolist()).max(axis=0)
     depths, lows, highs = team.gather(extent(run)).astype(int).T

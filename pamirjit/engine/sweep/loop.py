@@ -3,7 +3,7 @@
 from pamirjit.engine import state
 from pamirjit.engine.state import Run, Status, Worker
 from pamirjit.native.jit import kernel, step
-from pamirjit.native.machine import call, clock, fetch_add
+from pamirjit.native.machine import call, fetch_add
 from pamirjit.native.structs import Floats3, Ints, Ints2, Struct, struct
 
 NEED_GROUP = -1  # an event: the claimed row needs another run than the thread has
@@ -48,8 +48,6 @@ def proceed(run: Run, worker: Worker, rows: Rows, claim: Claim) -> int:
     """Go on with the claimed row, and with further ones for as long as each converges."""
     while True:
         if claim.row == NO_ROW:
-            if clock() > rows.pause_at:
-                return state.PAUSE
             at = fetch_add(rows.cursor, 1)
             if at >= rows.count:
                 return state.IDLE

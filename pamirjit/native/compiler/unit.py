@@ -56,8 +56,6 @@ class _Unit:
             function = self._functions[key] = ir.Function(self.module, shape, name)
             function.linkage = "internal"
             function.attributes.add("nounwind")
-            # Kernels' loops are short or written in vectors, so unrolling would only cost time.
-            function.attributes.add("optsize")
             self.waiting.append(key)
         return self._functions[key]
 
@@ -99,7 +97,9 @@ class _Unit:
                 if result is not NONE:
                     raise KernelError(f"it may end without returning {result}")
                 code.ret_void()
-            if sum(len(block.instructions) for block in function.blocks) > _LARGEST_INLINED:
+            if getattr(definition_of(kernel), "is_inlined", False):
+                function.attributes.add("alwaysinline")
+            elif sum(len(block.instructions) for block in function.blocks) > _LARGEST_INLINED:
                 function.attributes.add("noinline")
         except KernelError as error:
             line = getattr(code.node, "lineno", tree.lineno)

@@ -7,15 +7,26 @@ from pamirjit.engine.adaptive.error import evidence
 from pamirjit.engine.adaptive.error.evidence import NO_AXIS, Evidence, plain
 from pamirjit.engine.adaptive.features.nonfinite import classify
 from pamirjit.engine.adaptive.features.peaks import note_outlier
-from pamirjit.engine.adaptive.rules.placing import place
-from pamirjit.engine.adaptive.rules.product import queue_grid
+from pamirjit.engine.adaptive.rules.placing import place, unfold
 from pamirjit.engine.adaptive.rules.sampling import coordinate
-from pamirjit.engine.adaptive.state import JACOBIAN, Region, Sampler
+from pamirjit.engine.adaptive.state import JACOBIAN, Region, Sampler, X
+from pamirjit.engine.queue import SEGMENT, reserve
 from pamirjit.engine.state import EPSILON
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import fmax
 from pamirjit.native.structs import Floats, Floats2
-from pamirjit.native.vectors import WIDTH, fill, load, muladd, splat, store
+from pamirjit.native.vectors import (
+    WIDTH,
+    alternating,
+    fill,
+    lane_sum,
+    leading,
+    load,
+    muladd,
+    splat,
+    store,
+    where_bit,
+)
 
 # Variants of `Nodes.ends`: the polynomial through all the nodes, through all but the farthest, and
 # the outermost node itself, which is as far as probes go on an axis with a substitution.
@@ -36,19 +47,30 @@ def probed_deeply(collapsed: int, level: int) -> bool:
 
 @kernel
 def queue_corners(sampler: Sampler, region: Region) -> None:
+    """`region.cornered` gets each axis's two places for the usual probes, then for deep ones."""
+    fill(sampler.nodes[region.limbs - 1], 0.0, 4)
+    for d in range(region.dim):
+        usual, deep = _reach(region, d, P.CORNER_INSET), _reach(region, d, P.DEEP_INSET)
+        store(sampler.nodes[0], -alternating() * where_bit(0, 1, splat(deep), splat(usual)))
+        place(region, d, region.axes[d], sampler.nodes, 4, region.cornered[d])
     if probed_deeply(region.collapsed, region.lineage.level):
-        region.deep_start = _queue_probes(sampler, region, P.DEEP_INSET)
-    region.corner_start = _queue_probes(sampler, region, P.CORNER_INSET)
+        region.deep_start = _queue_probes(sampler, region, 2)
+    region.corner_start = _queue_probes(sampler, region, 0)
 
 
 @kernel
-def _queue_probes(sampler: Sampler, region: Region, inset: float) -> int:
-    fill(sampler.nodes[region.limbs - 1], 0.0, 2)
-    for d in range(region.dim):
-        reach, sampler.counts[d] = _reach(region, d, inset), 2
-        sampler.nodes[0][0], sampler.nodes[0][1] = -reach, reach
-        place(region, d, region.axes[d], sampler.nodes, 2, region.cornered[d])
-    return queue_grid(sampler, region, region.cornered)
+def _queue_probes(sampler: Sampler, region: Region, pair: int) -> int:
+    """Bit d of a probe's number says at which end of axis d it lies."""
+    start, count = sampler.stored + sampler.queued, min(1 << region.dim, SEGMENT)
+    for first in range(0, 1 << region.dim, count):
+        at = reserve(sampler.run, sampler, count)
+        for d in range(region.dim):
+            for limb in range(region.limbs):
+                ends, points = region.cornered[d][X][limb] + pair, sampler.points[d][limb] + at
+                for j in range(0, count, WIDTH):
+                    store(points + j, where_bit(first + j, d, splat(ends[1]), splat(ends[0])))
+        unfold(sampler, region, at, count)
+    return start
 
 
 @kernel
@@ -77,13 +99,12 @@ def _corner_weight(region: Region) -> float:
 def _weighted_probes(sampler: Sampler, region: Region, c: int) -> Floats:
     """One component's probes as values of g."""
     g, values = sampler.layers[4], region.parts[c].values[0] + region.corner_start
-    g[0] = 1.0
-    for d in range(region.dim):
-        ends = region.cornered[d][JACOBIAN][0]
-        for k in range(1 << d):
-            g[k], g[k + (1 << d)] = g[k] * ends[0], g[k] * ends[1]
-    for k in range(1 << region.dim):
-        g[k] *= values[k]
+    for k in range(0, 1 << region.dim, WIDTH):
+        weight = splat(1.0)
+        for d in range(region.dim):
+            ends = region.cornered[d][JACOBIAN][0]
+            weight *= where_bit(k, d, splat(ends[1]), splat(ends[0]))
+        store(g + k, weight * load(values + k))
     return g
 
 
@@ -165,17 +186,39 @@ def _extrapolate(region: Region, c: int, variant: int, layers: Floats2) -> Float
         ends = region.nodes.ends[n][OUTERMOST if region.axes[d].power else variant]
         length //= n
         for k in range(copies):
-            values, out = source + k * n * length, target + 2 * k * length
-            # Stores run past their end, so the half that comes first is finished first.
-            for side in range(2):
-                weights = ends[side]
-                for i in range(0, length, WIDTH):
-                    at, other = values + i, splat(0.0)
-                    total = splat(weights[n - 1]) * load(at + (n - 1) * length) if n & 1 else other
-                    for j in range(0, n - 1, 2):
-                        total = muladd(splat(weights[j]), load(at), total)
-                        other = muladd(splat(weights[j + 1]), load(at + length), other)
-                        at = at + 2 * length
-                    store(out + (side * length + i), total + other)
+            if length > 1:
+                _contract(source + k * n * length, n, length, ends[1], target + 2 * k * length)
+            else:
+                target[2 * k], target[2 * k + 1] = _line_ends(source + k * n, n, ends)
         source, copies = target, 2 * copies
     return target
+
+
+@kernel
+def _contract(values: Floats, n: int, length: int, weights: Floats, out: Floats) -> None:
+    """Reduce n rows to two: by the weights reversed, and by the weights."""
+    # Stores run past the end of the first row, so the start of the second is written last.
+    for i in range((length - 1) & -WIDTH, -1, -WIDTH):
+        low, high = values + i, values + (i + (n - 1) * length)
+        upper_a = lower_a = upper_b = lower_b = splat(0.0)
+        if n & 1:
+            upper_a = lower_a = splat(weights[n >> 1]) * load(low + (n >> 1) * length)
+        for j in range(n >> 1):
+            a, b, near, far = load(low), load(high), splat(weights[n - 1 - j]), splat(weights[j])
+            lower_a, lower_b = muladd(near, a, lower_a), muladd(far, b, lower_b)
+            upper_a, upper_b = muladd(far, a, upper_a), muladd(near, b, upper_b)
+            low, high = low + length, high + -length
+        store(out + i, lower_a + lower_b)
+        store(out + (length + i), upper_a + upper_b)
+
+
+@kernel
+def _line_ends(values: Floats, n: int, ends: Floats2) -> tuple[float, float]:
+    lower = upper = splat(0.0)
+    for j in range(0, n, WIDTH):
+        line = leading(load(values + j), n - j, 0.0)
+        lower, upper = (
+            muladd(load(ends[0] + j), line, lower),
+            muladd(load(ends[1] + j), line, upper),
+        )
+    return lane_sum(lower), lane_sum(upper)

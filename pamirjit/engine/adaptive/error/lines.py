@@ -8,7 +8,7 @@ that its parent left and the user's point.
 import math
 
 from pamirjit.engine.adaptive import parameters as P
-from pamirjit.engine.adaptive.error.null_rules import line_tail, sweep_tails
+from pamirjit.engine.adaptive.error.null_rules import line_tail, rank_lines
 from pamirjit.engine.adaptive.error.spectrum import (
     cancellation_noise,
     expand,
@@ -63,6 +63,8 @@ def line_size(dim: int, size: int, order: int) -> int:
 def queue_lines(sampler: Sampler, region: Region) -> None:
     lineage, stride = region.lineage, 1
     region.line_count = line_count(region.dim, region.size, lineage.oblique)
+    for c in range(region.components if lineage.table == PRODUCT else 0):
+        rank_lines(region, c, sampler.strip)
     for d in range(region.dim):
         axis = region.axes[d]
         size = region.findings[d].size = line_size(region.dim, region.size, axis.order)
@@ -143,13 +145,11 @@ def _nearest(region: Region, point: Floats, inset: float, t: Floats) -> None:
 @kernel
 def _worst_line(region: Region, d: int, stride: int, k: int) -> int:
     """The first node of line k, for the worst component that earlier ones leave out; or -1."""
-    worst, node, n = 0.0, -1, region.axes[d].order
+    worst, node = 0.0, -1
     for c in range(region.components if k == 0 or region.components > 1 else 0):
         part, tails = region.parts[c], region.parts[c].tails[d]
-        if k == 0:
-            values = part.values[0] + region.start
-            sweep_tails(values, region.size, stride, n, region.nodes.nulls[n], tails)
-        elif tails.total * part.scale < P.NEGLIGIBLE_TAIL or is_shown(region, d, stride, c, k):
+        is_negligible = tails.total * part.scale < P.NEGLIGIBLE_TAIL
+        if k and (is_negligible or is_shown(region, d, stride, c, k)):
             continue
         urgency = (tails.total if k else tails.worst) * part.scale
         if node < 0 or urgency > worst:
@@ -165,8 +165,8 @@ def is_shown(region: Region, d: int, stride: int, c: int, count: int) -> bool:
         if lines[k].node == part.tails[d].node:
             return True
         if lines[k].node >= 0:
-            values = part.values[0] + (region.start + lines[k].node)
-            score = line_tail(values, stride, n, region.nodes.nulls[n])[1]
+            values, nulls = part.values[0] + region.start, region.nodes.nulls[n]
+            score = line_tail(values, stride, n, nulls, part.tails[d], lines[k].node)[1]
             if score >= P.REPRESENTATIVE * part.tails[d].worst:
                 return True
     return False
@@ -177,7 +177,7 @@ def _through_nodes(region: Region, line: Line, node: int) -> None:
     line.node, line.jacobian, line.weight = node, 1.0, 1.0
     for e in range(region.dim):
         n = region.axes[e].order
-        j, node = node % n, node // n
+        node, j = divmod(node, n)
         line.t[e], line.x[e] = region.nodes.gauss[n][0][0][j], region.grid[e][X][0][j]
         if e != line.axis:
             line.jacobian *= region.grid[e][JACOBIAN][0][j]

@@ -16,13 +16,16 @@ from pamirjit.native.vectors import (
     WIDTH,
     Vector,
     alternating,
+    lane,
     lane_max,
     larger,
     load,
     magnitude,
     splat,
+    store,
+    suffix_max,
 )
-from pamirjit.native.wide import Number, entry, get, lane, muladd, put, widened
+from pamirjit.native.wide import Number, entry, get, muladd, put, swapped, widened
 
 
 @kernel
@@ -54,11 +57,12 @@ def expand(region: Region, spectrum: Spectrum, size: int) -> None:
         call(region.extended.expand, region.nodes.transforms[size], spectrum)
     else:
         _transform(splat(0.0), region.nodes.transforms[size], spectrum)
-    bounds, bound, largest = spectrum.bounds, 0.0, splat(0.0)
-    for k in range(m - 1, -1, -1):
-        bound = bounds[k] = fmax(bound, abs(coefficients[k]))
-    for j in range(0, m, WIDTH):
-        largest = larger(largest, magnitude(load(samples + j)))
+    beyond = largest = splat(0.0)
+    for k in range(m - WIDTH, -1, -WIDTH):
+        # The larger of zero and NaN is zero.
+        bounds = larger(beyond, suffix_max(larger(splat(0.0), magnitude(load(coefficients + k)))))
+        store(spectrum.bounds + k, bounds)
+        beyond, largest = splat(lane(bounds, 0)), larger(largest, magnitude(load(samples + k)))
     spectrum.largest = lane_max(largest)
 
 
@@ -75,23 +79,24 @@ def _transform(like: Number, matrix: Floats3, spectrum: Spectrum) -> None:
     Mirrored samples have the same weights but for the sign in odd columns, so they share a row.
     """
     m, samples, out = spectrum.length, spectrum.samples, spectrum.coefficients
-    signs = alternating()
-    for k in range(0, m + PROBES, 4 * WIDTH):
+    signs, fourth = alternating(), (m + PROBES) % (4 * WIDTH) == 0
+    last = like
+    for k in range(0, m + PROBES, (3 + fourth) * WIDTH):
         a = b = c = d = like
-        for j in range(m // 2):
+        for j in range(m >> 1):
             row = matrix[j] + k
             pair = muladd(entry(like, samples, m - 1 - j), signs, entry(like, samples, j))
             a, b = muladd(pair, get(a, row, 0), a), muladd(pair, get(a, row, WIDTH), b)
-            c, d = muladd(pair, get(a, row, 2 * WIDTH), c), muladd(pair, get(a, row, 3 * WIDTH), d)
+            c = muladd(pair, get(a, row, 2 * WIDTH), c)
+            if fourth:
+                d = muladd(pair, get(a, row, 3 * WIDTH), d)
         put(out, k, a)
         put(out, k + WIDTH, b)
         put(out, k + 2 * WIDTH, c)
         put(out, k + 3 * WIDTH, d)
+        last = d if fourth else c
     # Each pair of probes has the even and the odd part of the polynomial there.
-    for k in range(m, m + PROBES, 2):
-        even, odd = entry(like, out, k), entry(like, out, k + 1)
-        out[0][k] = lane(entry(like, samples, k) - even + odd, 0)[0]
-        out[0][k + 1] = lane(entry(like, samples, k + 1) - even - odd, 0)[0]
+    put(out, m, get(like, samples, m) - muladd(swapped(last), -signs, last))
 
 
 @kernel
@@ -148,7 +153,10 @@ def layer_error(spectrum: Spectrum, noisy: int, weighted: bool) -> float:
     probe before it; or in full on a `weighted` axis, whose mass lies there.
     """
     error, slack = 0.0, P.SLACK * (last_bound(spectrum) + spectrum.noise)
-    for side in range(2):
+    worst = lane_max(
+        larger(splat(0.0), magnitude(load(spectrum.coefficients[0] + spectrum.length)))
+    )
+    for side in range(2 if worst > slack else 0):
         if noisy and _cancellation(spectrum, side, noisy, slack) >= 0.0:
             continue
         first = spectrum.length + side

@@ -1,7 +1,5 @@
 """The error at which a region may rest."""
 
-import math
-
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive import state
 from pamirjit.engine.adaptive.state import AdaptiveRun, Region
@@ -27,4 +25,4 @@ def set_targets(run: AdaptiveRun, region: Region) -> None:
         target = fmax(fmax(P.TARGET * target, run.epsilon * mass), 1.0 / HUGE)
         region.parts[c].scale, ratio = region.gain / target, fmax(ratio, mass / target)
         region.parts[c].tolerance = run.atol + run.rtol * size
-    region.digits = math.log10(ratio * region.dim)
+    region.demand = ratio * region.dim

@@ -132,8 +132,8 @@ def _read_line(
     fixed = layer_error(spectrum, region.axes[d].noisy, weighted)
     share = 1.0 / max(region.line_count - 1, 1)
     if line.node >= 0:
-        values, tails = part.values[0] + (region.start + line.node), part.tails[d]
-        tail, score = line_tail(values, stride, n, region.nodes.nulls[n])
+        values, tails = part.values[0] + region.start, part.tails[d]
+        tail, score = line_tail(values, stride, n, region.nodes.nulls[n], tails, line.node)
         part.unfitted_share += bounds[n] / spectrum.largest if spectrum.largest else 0.0
         # The lines' errors are taken to be in proportion to their tails.
         most = P.MOST_LINE_WEIGHT / fmax(P.REPRESENTATIVE, fmin(1.0, score / tails.worst))
@@ -141,7 +141,7 @@ def _read_line(
         shown = bounds[n - 2] + noise + P.SLACK * EPSILON * spectrum.largest
         if tail > line.weight * line.jacobian * P.ALIASING * shown and not region.holed:
             fixed += P.SAFETY * tail / (line.weight * line.jacobian)
-            record(region, c, _stray_node(region, line, values, stride, spectrum))
+            record(region, c, _stray_node(region, line, values + line.node, stride, spectrum))
     elif region.lineage.oblique and line.start != region.lines[d * region.line_count].start:
         share = P.MOST_LINE_WEIGHT * n / region.size
     part.unfitted += bounds[n] * line.jacobian / region.line_count

@@ -37,12 +37,12 @@ _BEYOND = 1000.0
 
 @kernel
 def diagnose(sampler: Sampler, region: Region, limit: float) -> None:
-    """Fill in `rough`, `mended` and `need` for each axis, and follow any oblique edge."""
+    """Fill in `rough` and `mended` for each axis, and follow any oblique edge."""
     lineage, roughest, oblique = region.lineage, -1, False
     due = lineage.oblique < P.FIRST_SEARCHES or lineage.oblique % P.SEARCH_PERIOD == 0
     for d in range(region.dim):
         finding, n = region.findings[d], region.axes[d].order
-        finding.need, finding.mended = needed_order(finding, limit), 0
+        finding.mended = 0
         finding.rough = finding.envelope[2 * n] > limit and is_rough(
             finding.envelope, P.LINE_POINTS[finding.size]
         )

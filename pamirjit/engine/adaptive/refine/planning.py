@@ -40,7 +40,10 @@ def plan_box(sampler: Sampler, region: Region, rules: Rules) -> None:
     limit = fmin(1.0, total / P.LEAST_GAIN) / region.dim
     diagnose(sampler, region, limit)
     region.lineage.witnessed = region.witness_kind > 0
-    if not _refine(sampler, region, rules, total, limit, loose > P.OFF_AXIS * total):
+    if total < P.PLAINLY_RESOLVED and _is_plain_seed(region):
+        # It is most unlikely to be chosen. If it is, it is examined again, and planned for then.
+        region.lineage.rule = PRODUCT
+    elif not _refine(sampler, region, rules, total, limit, loose > P.OFF_AXIS * total):
         region.lineage.state = DONE
     if region.lineage.state == DONE:
         check_stuck(sampler, region)
@@ -49,6 +52,16 @@ def plan_box(sampler: Sampler, region: Region, rules: Rules) -> None:
     if rules.surfaces and region.lineage.rule == PRODUCT and _needs_survey(region):
         region.lineage.rule = rules.surfaces
     price(rules, region.lineage, region.axes)
+
+
+@kernel
+def _is_plain_seed(region: Region) -> bool:
+    """A later region may yet be given error by its parent, which examining it again would lose."""
+    lineage = region.lineage
+    plain = lineage.level == 1 and lineage.table == PRODUCT and not lineage.witnessed
+    for d in range(region.dim):
+        plain &= not region.findings[d].rough
+    return plain and not region.holed
 
 
 @kernel
@@ -87,6 +100,8 @@ def _refine(
             axes[d].skew = P.SKEW + 2.0 * P.SKEW * scattered(1, d)
         lineage.rule = lineage.table
         return True
+    for d in range(region.dim):
+        region.findings[d].need = needed_order(region.findings[d], limit)
     lineage.rule = _choose_rule(region, rules, total)
     # A table is refined by a higher one or by halving; a product rule by each axis's own need.
     needs_cut = lineage.rule != PRODUCT and not lineage.rule > lineage.table >= 0
@@ -209,7 +224,7 @@ def _cuts(region: Region) -> int:
 @kernel
 def _fresh_order(region: Region, rules: Rules) -> int:
     """A guess at the order for a smooth piece that has not been seen on its own."""
-    order = int(P.ORDER_PER_DIGIT * region.digits + (2.0 if region.dim <= 5 else 1.0))
+    order = int(P.ORDER_PER_DIGIT * math.log10(region.demand) + (2.0 if region.dim <= 5 else 1.0))
     return min(max(order, rules.least_order), P.MAX_ORDER)
 
 

@@ -83,14 +83,12 @@ def make_child(run: AdaptiveRun, i: int) -> None:
         if child.hint:
             _keep_hint(child, axes, run.cells.points[child.hint - 1], run.dim)
     # A bulge of width w holds w^(dim + 1); the rest of the power makes up for adding in quadrature.
-    fall = 2.0 ** ((parent.depth - child.depth) * (1.5 + 1.0 / run.dim))
+    octaves = (parent.depth - child.depth) * (1.5 + 1.0 / run.dim)
     for c in range(run.components):
         sums, before = sums_of(run.batch, i)[c], sums_of(run.pool, child.parent)[c]
-        sums.scatter = (
-            before.scatter * (P.INHERITED_SCATTER if parent.oblique else fall)
-            if parent.level
-            else 0.0
-        )
+        sums.scatter = before.scatter if parent.level else 0.0
+        if sums.scatter:
+            sums.scatter *= P.INHERITED_SCATTER if parent.oblique else 2.0**octaves
         sums.lost = before.lost / parent.children if parent.level else 0.0
 
 

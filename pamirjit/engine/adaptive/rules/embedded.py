@@ -19,7 +19,8 @@ from pamirjit.engine.adaptive.error.spectrum import (
 )
 from pamirjit.engine.adaptive.features.nonfinite import ISOLATED, classify, clear, report_flaw
 from pamirjit.engine.adaptive.parameters import LINE_POINTS, LONGEST
-from pamirjit.engine.adaptive.rules.placing import place, place_plainly, unfold
+from pamirjit.engine.adaptive.rules.coding import place_coded
+from pamirjit.engine.adaptive.rules.placing import is_even, place, unfold
 from pamirjit.engine.adaptive.rules.substitutions import resolution
 from pamirjit.engine.adaptive.state import (
     BOX_SAMPLED,
@@ -66,9 +67,10 @@ def apply_table(sampler: Sampler, region: Region, rules: Rules, buffers: int) ->
     coded = region.limbs == 1 and not rules.own
     for c in range(region.components):
         sampler.sums[c][_MASS] = sampler.sums[c][_CHORD_ERROR] = sampler.sums[c][_ROUGH] = 0.0
+    volume = _plain_volume(region, table)
     for start in range(0, table.count, SEGMENT):
         count = min(SEGMENT, table.count - start)
-        _sample(sampler, region, rules, table, start, count)
+        _sample(sampler, region, rules, table, start, count, volume)
         for c in range(region.components):
             sums, values = sampler.sums[c], sampler.values[c]
             sums[_MASS] += _mass(sampler, region, rules, table, start, count, c) / table.count
@@ -82,10 +84,11 @@ def apply_table(sampler: Sampler, region: Region, rules: Rules, buffers: int) ->
     chords, noisy = table_of(rules, rules.chords + table.simplex), 0
     for d in range(0 if table.simplex else region.dim):
         noisy = LOWER | UPPER if region.axes[d].noisy else noisy
+    volume = _plain_volume(region, chords)
     for start in range(0, chords.count, LONGEST):
         # The probes would round onto the faces of a small simplex.
         count = LINE_POINTS[-1] if rules.vertices else LONGEST
-        _sample(sampler, region, rules, chords, start, count)
+        _sample(sampler, region, rules, chords, start, count, volume)
         for c in range(region.components):
             _mass(sampler, region, rules, chords, start, LINE_POINTS[-1], c)
             for limb in range(region.limbs):
@@ -120,7 +123,13 @@ def _weigh_coded(table: Table, start: int, values: Floats, count: int, sums: Flo
 
 @kernel
 def _sample(
-    sampler: Sampler, region: Region, rules: Rules, table: Table, start: int, count: int
+    sampler: Sampler,
+    region: Region,
+    rules: Rules,
+    table: Table,
+    start: int,
+    count: int,
+    volume: float,
 ) -> None:
     """Put g at some of a table's nodes at the start of `sampler.values`."""
     axes, jacobian, placement = region.axes, sampler.pattern[0], sampler.placement
@@ -129,16 +138,15 @@ def _sample(
         shape = region.shape if rules.vertices else region.corners
         queue_table(sampler.run, sampler, table, shape, start, count)
         for limb in range(region.limbs):
-            volume = region.volumes[region.limbs + limb]
-            fill(jacobian[limb], math.ldexp(volume, -int(region.lineage.depth)), count)
-    elif _is_plain(region, table):
-        volume = 1.0
+            whole = region.volumes[region.limbs + limb]
+            fill(jacobian[limb], math.ldexp(whole, -int(region.lineage.depth)), count)
+    elif volume:
         reserve(sampler.run, sampler, count)
-        for d in range(region.dim):
-            codes = table.node_codes[d] + start // WIDTH
-            place_plainly(axes[d], table.node_vectors, codes, count, sampler.points[d][0])
-            volume *= axes[d].upper - axes[d].lower
+        # A search may have used the queue since.
+        follows = start > 0 and count == SEGMENT and sampler.standing == sampler.spent
+        place_coded(table, axes, region.dim, start, count, follows, sampler.points)
         flush(sampler.run, sampler)
+        sampler.standing = sampler.spent
         for c in range(region.components):
             values = sampler.values[c][0]
             for j in range(0, count, WIDTH):
@@ -161,14 +169,17 @@ def _sample(
 
 
 @kernel
-def _is_plain(region: Region, table: Table) -> bool:
-    plain = region.limbs == 1 and not region.collapsed
-    for d in range(region.dim):
+def _plain_volume(region: Region, table: Table) -> float:
+    """The region's volume if its axes are even, and wide enough to keep the nodes inside; or 0."""
+    plain, volume = not table.simplex, 1.0
+    for d in range(region.dim if plain else 0):
         axis = region.axes[d]
         grain = resolution(region, d, fmax(abs(axis.lower), abs(axis.upper)))
-        plain &= axis.power == 0.0 and axis.skew == 0.0
-        plain &= table.gap * (axis.upper - axis.lower) > P.CLEARANCE * grain
-    return plain
+        plain &= (
+            is_even(region, axis) and table.gap * (axis.upper - axis.lower) > P.CLEARANCE * grain
+        )
+        volume *= axis.upper - axis.lower
+    return volume if plain else 0.0
 
 
 @kernel

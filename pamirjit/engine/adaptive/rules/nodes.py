@@ -8,7 +8,6 @@ import numpy as np
 
 from pamirjit.engine.adaptive.parameters import (
     CORNER_INSET,
-    HALF_DEGREE_FROM,
     INSETS,
     LINE_POINTS,
     LONGEST,
@@ -21,7 +20,6 @@ from pamirjit.native.vectors import aligned
 from pamirjit.rules.gauss import chebyshev_lobatto, gauss_legendre
 
 _ORDERS = MAX_ORDER + 1
-_IGNORED = 1e100  # A null rule so large that the mass takes its place.
 _DIGITS = 45
 _decimals: Any = np.frompyfunc(Decimal, 1, 1)
 
@@ -33,8 +31,7 @@ def nodes_for(limbs: int) -> Nodes:
     for n in range(2, _ORDERS):
         gauss[n, :, :, :n] = gauss_legendre(n)
         nodes, weights = gauss[n, :, 0, :n]
-        nulls[n, :2, :n] = _legendre(nodes, n)
-        nulls[n, 2:, :n] = _legendre(nodes, n // 2 + 1) if n >= HALF_DEGREE_FROM else _IGNORED
+        nulls[n, :, :n] = *_legendre(nodes, n), *_legendre(nodes, n // 2 + 1)
         # The values that these multiply carry the Gauss weights already.
         ends[n, 0, 1, :n] = _lagrange(nodes) / weights
         ends[n, 1, 1, 1:n] = _lagrange(nodes[1:]) / weights[1:]
@@ -54,11 +51,11 @@ def nodes_for(limbs: int) -> Nodes:
 
 
 def _legendre(x: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """P_(n-1) and P_(n-2)."""
+    """P_(n-1) and P_(n-2), the even one first."""
     latest, previous = x, np.ones_like(x)
     for k in range(1, n - 1):
         latest, previous = ((2 * k + 1) * x * latest - k * previous) / (k + 1), latest
-    return latest, previous
+    return (latest, previous) if n % 2 else (previous, latest)
 
 
 def _lagrange(nodes: np.ndarray) -> np.ndarray:

@@ -15,8 +15,17 @@ from pamirjit.engine.subdivision import NARROWEST
 from pamirjit.engine.tables import add_term, combine
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import call, fmax, fmin
-from pamirjit.native.structs import Floats, Floats2, Floats3, Ints
-from pamirjit.native.vectors import WIDTH, lane_max, lane_numbers, load, magnitude, splat, store
+from pamirjit.native.structs import Floats, Floats2, Floats3
+from pamirjit.native.vectors import (
+    WIDTH,
+    Vector,
+    lane_max,
+    lane_numbers,
+    load,
+    magnitude,
+    splat,
+    store,
+)
 from pamirjit.native.wide import (
     Number,
     Wide,
@@ -44,8 +53,31 @@ def place(frame: Frame, d: int, axis: Axis, nodes: Floats2, count: int, out: Flo
     """Find the coordinates of `count` nodes, strictly inside the axis, and the Jacobian there."""
     if frame.limbs == 2:
         call(frame.extended.place, frame, d, axis, nodes, count, out)
+    elif is_even(frame, axis):
+        x, jacobian, t = out[X][0], out[JACOBIAN][0], nodes[0]
+        lower, upper = splat(axis.lower), splat(axis.upper)
+        for j in range(0, count, WIDTH):
+            coordinates, width = evenly(lower, upper, load(t + j))
+            store(x + j, coordinates)
+            store(jacobian + j, width)
     else:
         _place(splat(1.0), frame, d, axis, nodes, count, out)
+
+
+@kernel
+def is_even(frame: Frame, axis: Axis) -> bool:
+    """Whether an axis is mapped by nothing but a shift and a scale, in doubles, as most are."""
+    return frame.limbs == 1 and not (axis.power or axis.skew or frame.collapsed)
+
+
+@kernel
+def evenly(lower: Vector, upper: Vector, t: Vector) -> tuple[Vector, Vector]:
+    """What `_place` comes to on such an axis."""
+    half = upper * splat(0.5) - lower * splat(0.5)
+    x = where_less(t, splat(0.0), lower, upper) + half * where_less(
+        t, splat(0.0), t + splat(1.0), t - splat(1.0)
+    )
+    return smaller(larger(x, _inside(lower, 1.0)), _inside(upper, -1.0)), half + half
 
 
 @step
@@ -151,15 +183,6 @@ def _substitute(
             back = where_less(size, splat(_SLIGHT_MOVE), back, one * far)
         put(out[X], j, x)
         put(out[JACOBIAN], j, get(one, out[JACOBIAN], j) / u * splat(abs(power)) * actual * back)
-
-
-@kernel
-def place_plainly(axis: Axis, vectors: Floats, codes: Ints, count: int, x: Floats) -> None:
-    """The coordinates of coded nodes, on a plain axis that is wide enough to keep them inside."""
-    half = splat(0.5 * axis.upper - 0.5 * axis.lower)
-    middle = splat(0.5 * axis.upper + 0.5 * axis.lower)
-    for k in range((count + WIDTH - 1) // WIDTH):
-        store(x + k * WIDTH, muladd(half, load(vectors + codes[k]), middle))
 
 
 @kernel

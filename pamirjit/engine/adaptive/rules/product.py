@@ -37,25 +37,29 @@ _DIRECT = 64
 
 @kernel
 def queue_product(sampler: Sampler, region: Region) -> None:
+    """The first few axes make a block of nodes, which is repeated for each node of the others."""
+    counts, index, placed = sampler.counts, sampler.index, region.grid
     for d in range(region.dim):
-        n = sampler.counts[d] = region.axes[d].order
-        place(region, d, region.axes[d], region.nodes.gauss[n][0], n, region.grid[d])
-    region.start = queue_grid(sampler, region, region.grid)
+        n = counts[d] = region.axes[d].order
+        place(region, d, region.axes[d], region.nodes.gauss[n][0], n, placed[d])
+    region.start, stride = sampler.stored + sampler.queued, 1
+    inner, block = _block(region.dim, counts, index)
+    is_lone = inner == region.dim
+    at = reserve(sampler.run, sampler, block) if is_lone else 0
+    pattern = sampler.points + at if is_lone else sampler.pattern
+    for d in range(inner):
+        for limb in range(region.limbs):
+            _tile(pattern[d][limb], placed[d][X][limb], counts[d], stride, block)
+        stride *= counts[d]
+    if is_lone:
+        unfold(sampler, region, at, block)
+    else:
+        _repeat_block(sampler, region, placed, inner, block)
 
 
 @kernel
-def queue_grid(sampler: Sampler, frame: Frame, placed: Floats4) -> int:
-    """Queue the grid of `sampler.counts` nodes an axis. Return the place of its values.
-
-    The first few axes make a block, which is repeated for each node of the others.
-    """
-    counts, index, start = sampler.counts, sampler.index, sampler.stored + sampler.queued
-    inner, block = _block(frame.dim, counts, index)
-    stride = 1
-    for d in range(inner):
-        for limb in range(frame.limbs):
-            _tile(sampler.pattern[d][limb], placed[d][X][limb], counts[d], stride, block)
-        stride *= counts[d]
+def _repeat_block(sampler: Sampler, frame: Frame, placed: Floats4, inner: int, block: int) -> None:
+    counts, index = sampler.counts, sampler.index
     standing = 0
     while True:
         at = reserve(sampler.run, sampler, block)
@@ -71,7 +75,7 @@ def queue_grid(sampler: Sampler, frame: Frame, placed: Floats4) -> int:
                     fill(sampler.points[d][limb] + at, placed[d][X][limb][index[d]], block)
         unfold(sampler, frame, at, block)
         if not next_index(index, counts, inner, frame.dim):
-            return start
+            return
 
 
 @kernel
@@ -131,7 +135,7 @@ def _weigh(zero: Number, sampler: Sampler, region: Region) -> None:
     for d in range(region.dim):
         counts[d] = region.axes[d].order
     inner, block = _block(region.dim, counts, index)
-    weights, length = sampler.row[0], counts[0]
+    weights, length, whole = sampler.row[0], counts[0], block & -WIDTH
     for j in range(0, length, WIDTH):
         put(weights, j, get(zero, gauss[length][1], j) * get(zero, region.grid[0][JACOBIAN], j))
     for d in range(1, inner):
@@ -148,14 +152,17 @@ def _weigh(zero: Number, sampler: Sampler, region: Region) -> None:
             outer, part = number(zero, 1.0), zero
             for d in range(inner, region.dim):
                 outer = outer * _weight(zero, region, d, index[d])
-            for j in range(0, block, WIDTH):
-                value = get(zero, values, j)
-                weighted = value * (get(zero, weights, j) * outer)
-                if j + WIDTH > block:
-                    put(values, j, where_less(lane_numbers(), splat(block - j), weighted, value))
-                    weighted = leading(weighted, block - j)
-                else:
-                    put(values, j, weighted)
+            for j in range(0, whole, WIDTH):
+                weighted = get(zero, values, j) * (get(zero, weights, j) * outer)
+                put(values, j, weighted)
+                part, size = part + weighted, magnitude(high(weighted))
+                mass, peak = mass + size, larger(peak, size)
+            if whole < block:
+                value = get(zero, values, whole)
+                weighted = leading(value * (get(zero, weights, whole) * outer), block - whole)
+                put(
+                    values, whole, where_less(lane_numbers(), splat(block - whole), weighted, value)
+                )
                 part, size = part + weighted, magnitude(high(weighted))
                 mass, peak = mass + size, larger(peak, size)
             hi, lo = fold(part)

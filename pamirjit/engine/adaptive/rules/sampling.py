@@ -2,21 +2,21 @@
 
 import math
 
-from pamirjit.engine.adaptive.rules.placing import place, unfold
+from pamirjit.engine.adaptive.rules.placing import evenly, is_even, place, unfold
 from pamirjit.engine.adaptive.state import JACOBIAN, Axis, Frame, Region, Sampler, X
 from pamirjit.engine.queue import flush, reserve, restart
 from pamirjit.native.jit import kernel
 from pamirjit.native.structs import Floats, Floats2
-from pamirjit.native.vectors import copy, fill
+from pamirjit.native.vectors import copy, fill, lane, splat
 
-_PRIMES = (2.0, 3.0, 7.0, 11.0, 13.0, 19.0, 23.0, 29.0, 31.0, 41.0, 43.0, 53.0)
+_PRIMES = (2, 3, 7, 11, 13, 19, 23, 29, 31, 41, 43, 53)
+_STRIDES = tuple(math.sqrt(prime + k * math.pi) % 1 for k in range(6) for prime in _PRIMES)[:64]
 
 
 @kernel
 def stride_of(d: int) -> float:
     """The fraction of a square root, unrelated to those of the other coordinates."""
-    root = math.sqrt(_PRIMES[d % len(_PRIMES)] + d // len(_PRIMES) * math.pi)
-    return root - math.floor(root)
+    return _STRIDES[d & 63]
 
 
 @kernel
@@ -37,8 +37,12 @@ def place_nodes(sampler: Sampler, frame: Frame, d: int, axis: Axis, count: int) 
 @kernel
 def coordinate(sampler: Sampler, region: Region, d: int, t: float) -> tuple[float, float]:
     """The working coordinate of one position, and the Jacobian there."""
+    axis = region.axes[d]
+    if is_even(region, axis):
+        x, width = evenly(splat(axis.lower), splat(axis.upper), splat(t))
+        return lane(x, 0), lane(width, 0)
     fill(sampler.nodes[0], t, 1)
-    place_nodes(sampler, region, d, region.axes[d], 1)
+    place_nodes(sampler, region, d, axis, 1)
     return sampler.placement[X][0][0], sampler.placement[JACOBIAN][0][0]
 
 

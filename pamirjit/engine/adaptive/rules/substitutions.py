@@ -42,15 +42,22 @@ def span(axis: Axis) -> tuple[float, float]:
     """The two ends of an axis in the variable in which its nodes are even."""
     if not axis.power:
         return axis.lower, axis.upper
-    root = 1.0 / axis.power
-    return abs(axis.lower - axis.anchor) ** root, abs(axis.upper - axis.anchor) ** root
+    return _root(axis, axis.lower), _root(axis, axis.upper)
+
+
+@kernel
+def _root(axis: Axis, x: float) -> float:
+    distance = abs(x - axis.anchor)
+    if axis.power == -1.0:
+        return 1.0 / distance
+    return math.sqrt(distance) if axis.power == 2.0 else distance ** (1.0 / axis.power)
 
 
 @kernel
 def position(axis: Axis, x: float) -> float:
     """The position t of a working coordinate."""
     first, last = span(axis)
-    u = abs(x - axis.anchor) ** (1.0 / axis.power) if axis.power else x
+    u = _root(axis, x) if axis.power else x
     skewed = 2.0 * (u - first) / (last - first) - 1.0
     shifted = skewed - axis.skew
     return 2.0 * shifted / (1.0 + math.sqrt(1.0 - 4.0 * axis.skew * shifted))
