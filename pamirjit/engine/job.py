@@ -175,6 +175,10 @@ class Job:
                 fits = space.reserve_batch(run.wanted)
             case state.NEED_POOL:
                 fits = space.reserve_pool(run.wanted) or space.make_room()
+            case state.NEED_WIDTH:
+                if not space.unpack(run.pool.count + run.batch.count):
+                    self.drop_batch()
+                    fits = space.make_room()
             case state.RECONSIDER:
                 if change := self.successor():
                     change()
@@ -189,6 +193,11 @@ class Job:
             case _:
                 return event
         return GO if fits else self._stop(Status.MAX_MEMORY)
+
+    def drop_batch(self) -> None:
+        """Forget a batch that has been dealt, as if it never had."""
+        if self.run.batch.count:
+            self.run.tally[:], self.run.batch.count = self.run.before, 0
 
     def successor(self) -> Callable[[], None] | None:
         """Ask the method whether to go on. If not, return the change, to be made on every rank."""
@@ -239,6 +248,11 @@ class Job:
         """A method that changes the coordinates samples an integrand that can undo that."""
         sampled: Any = self.functions[0]
         return point if sampled is self.integrand else np.asarray(sampled.locate(point[None])[0])
+
+    @property
+    def is_as_made(self) -> bool:
+        """Whether the run could begin again at its seeds."""
+        return self.method is self.first_method and self.space.may_pack
 
     @property
     def started(self) -> float:

@@ -2,7 +2,7 @@
 
 from pamirjit.engine import state
 from pamirjit.engine.exact import DIGITS
-from pamirjit.engine.pool import absorb, deal
+from pamirjit.engine.pool import absorb, deal, outgrows_pool
 from pamirjit.engine.selection import TOP
 from pamirjit.engine.sharing import SAMPLE, STORE, perform
 from pamirjit.engine.state import GO, Run, Status, Worker, head_of
@@ -40,6 +40,8 @@ def _run_levels(run: Run, worker: Worker) -> int:
                 run.tally[j] = run.before[j]
             run.batch.count = 0
             return state.FAULT
+        if outgrows_pool(run):
+            return state.NEED_WIDTH
         call(run.steps.settle, run)
         now = clock()
         if threads := absorb(run, now - run.started):

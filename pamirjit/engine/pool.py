@@ -3,7 +3,7 @@
 from pamirjit.engine import state
 from pamirjit.engine.state import DONE, GO, Head, Regions, Run, Status, head_of, table_of
 from pamirjit.native.jit import kernel
-from pamirjit.native.machine import clock, move
+from pamirjit.native.machine import bits_of, clock, move
 
 # A batch is sized to take this long, once the first has shown the integrand's pace.
 _BATCH_SECONDS = 0.02
@@ -22,8 +22,33 @@ _TURNS = 16
 @kernel
 def copy_region(target: Regions, to: int, source: Regions, at: int) -> None:
     move(target.head[to], source.head[at], source.head_words)
-    move(target.shape[to], source.shape[at], source.shape_words)
+    copy_shape(target, to, source, at)
     move(target.sums[to], source.sums[at], source.sums_words)
+
+
+@kernel
+def copy_shape(target: Regions, to: int, source: Regions, at: int) -> None:
+    """What a packed pool leaves out of each item is zero."""
+    if target.item_words == source.item_words:
+        move(target.shape[to], source.shape[at], source.shape_words)
+        return
+    shared = min(target.item_words, source.item_words)
+    for k in range(source.items):
+        item = target.shape[to] + k * target.item_words
+        move(item, source.shape[at] + k * source.item_words, shared)
+        for j in range(shared, target.item_words):
+            item[j] = 0.0
+
+
+@kernel
+def outgrows_pool(run: Run) -> bool:
+    """Whether the batch has words that are not zero, where the pool has none."""
+    pool, batch, bits = run.pool, run.batch, 0
+    for k in range(batch.count * batch.items if pool.item_words < batch.item_words else 0):
+        item = batch.shape[0] + k * batch.item_words
+        for j in range(pool.item_words, batch.item_words):
+            bits |= bits_of(item[j])
+    return bits != 0
 
 
 @kernel

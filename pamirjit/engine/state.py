@@ -16,6 +16,7 @@ from pamirjit.native.structs import (
     Ints,
     Ints2,
     Ints3,
+    Medium,
     Short,
     Struct,
     struct,
@@ -35,7 +36,8 @@ NEED_AUDIT = 9
 RECONSIDER = 10  # see `Method.reconsider`
 FAULT = 11  # the batch is dropped, and a worker's `fault` says why
 JOIN = 12  # wait for the helpers, which are still sampling
-SUCCEEDED = 13  # a replay has ended in success, and never needed Python
+NEED_WIDTH = 13  # the batch has a region that the packed pool cannot hold
+SUCCEEDED = 14  # a replay has ended in success, and never needed Python
 
 # How the loop is entered: where it left off, at the seeds, or there and with the clocks reset.
 GO_ON, BEGIN, REPLAY = range(3)
@@ -99,8 +101,8 @@ class Status(IntEnum):
 class Head(Struct):
     """What the loop knows of a region. A seed, at level 0, has itself as its only child."""
 
-    level: int
-    cell: int
+    level: Medium
+    cell: Medium
     children: int
     first: int  # in the pool, the next child to make; in a batch, which child this is
     parent: int  # in a batch, its parent's place in the pool; at the last its own, or -1
@@ -122,6 +124,8 @@ class Regions(Struct):
     head_words: int
     shape_words: int
     sums_words: int
+    items: int  # a shape consists of so many, such as axes
+    item_words: int  # fewer in a pool that is packed than in the batch: see `packing`
     count: int
     capacity: int
 

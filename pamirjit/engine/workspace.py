@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from pamirjit.engine import loop, selection, state, tables
+from pamirjit.engine import loop, packing, selection, state, tables
 from pamirjit.engine.exact import DIGITS
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import Regions, Run, Table, Worker
@@ -21,6 +21,8 @@ _ENTRIES = [ctypes.c_void_p(entry) for entry in (state.GO_ON, state.BEGIN, state
 _FIRST_POOL = 2048
 _FIRST_LEVELS = 16
 _BATCH_BYTES = 2**23
+# A full pool grows by half, but by no more than so many bytes or else this share.
+_GROWTH_BYTES, _LEAST_GROWTH = 2**22, 1 / 16
 # A workspace that holds more than this is not kept.
 _KEPT_BYTES = 2**22
 # Points for each call of a batch integrand, to pay for the call.
@@ -69,11 +71,16 @@ class Workspace:
     # Points for each call of a pointwise integrand. These fit in the first-level cache.
     pointwise_chunk: ClassVar[int] = SEGMENT
     values_by_axis: ClassVar[int] = 0  # further values that a worker holds for each axis
+    packed_words = 0  # those of an item that a large pool may keep alone, if not 0
     run: Any
     maxima = np.empty(0)  # part of the ledger, which ranks combine by the maximum
 
     def __init__(
-        self, sizes: Dimensions, row_words: tuple[int, int, int], steps: Sequence[Step]
+        self,
+        sizes: Dimensions,
+        row_words: tuple[int, int, int],
+        steps: Sequence[Step],
+        items: int = 1,
     ) -> None:
         """`row_words` are the widths of a region's arrays; `steps` fill the first of `Steps`."""
         self.sizes, self.key = sizes, ()
@@ -92,8 +99,10 @@ class Workspace:
         self.row_bytes = 8 * sum(row_words)
         for regions in (run.pool, run.batch):
             regions.head_words, regions.shape_words, regions.sums_words = row_words
+            regions.items, regions.item_words = items, regions.shape_words // items
             regions.head, regions.shape, regions.sums = (np.empty((0, n)) for n in row_words)
         self.max_memory = self.buffer_memory = self.usual_batch = 0
+        self.may_pack = True  # It is tried only once.
         chunk = _BATCH_CHUNK if sizes.batched else self.pointwise_chunk
         self.chunk = max(min(chunk, _CHUNK_VALUES // sizes.components), SEGMENT)
         self.workers: list[Worker] = []
@@ -140,6 +149,7 @@ class Workspace:
         run = self.run
         size = run.pool.capacity * self.row_bytes + run.totals.nbytes
         as_made = run.batch.capacity == self.usual_batch and run.ranks == 1
+        as_made &= self.may_pack
         return bool(size < _KEPT_BYTES and as_made and run.cells.last < _FIRST_POOL)
 
     def release(self) -> None:
@@ -159,23 +169,59 @@ class Workspace:
 
     def admit(self, seeds: int, ranks: int) -> None:
         """Make room for this rank's share of the seeds, or refuse them before they are made."""
-        if not self.reserve_pool(own := -(-seeds // ranks)):
+        if not self._grow_pool(own := -(-seeds // ranks)):
             raise ValueError(
                 f"max_memory={self.max_memory} is too small: the domain's {seeds:,} starting "
                 f"regions alone need {(own + 1) * self.row_bytes * 8 // 7:.3g} bytes"
             )
 
-    def reserve_pool(self, count: int) -> bool:
-        """Let the pool hold `count` regions, if memory allows."""
-        run = self.run
-        if run.pool.capacity < count <= run.pool_limit:
-            self._resize(run.pool, min(max(count, run.pool.capacity * 3 // 2), run.pool_limit))
-        return bool(count <= run.pool.capacity)
+    @property
+    def is_packed(self) -> bool:
+        return bool(self.run.pool.item_words < self.run.batch.item_words)
+
+    @property
+    def pool_row_bytes(self) -> int:
+        pool = self.run.pool
+        return int(8 * (pool.head_words + pool.shape_words + pool.sums_words))
+
+    def reserve_pool(self, count: int, incoming: np.ndarray | None = None) -> bool:
+        """Let the pool hold `count` regions, some with these shapes, if memory allows."""
+        run, words = self.run, self.packed_words
+        is_large = count > run.pool_limit or count * self.row_bytes > _KEPT_BYTES
+        if words and is_large and self.may_pack:
+            self.may_pack = False
+            if packing.is_plain(run.pool.shape[: run.pool.count], run.pool.items, words):
+                self._set_width(words)
+        suits = incoming is None or not self.is_packed
+        suits = suits or packing.is_plain(incoming, run.pool.items, words)  # type: ignore[arg-type]
+        return (suits or self.unpack(count)) and self._grow_pool(count)
+
+    def unpack(self, count: int) -> bool:
+        """Give a packed pool its full width, if memory then allows `count` regions."""
+        fits = count * self.row_bytes <= self.run.pool_limit * self.pool_row_bytes
+        if fits:
+            self._resize(self.run.pool, count)
+            self._set_width(self.run.batch.item_words)
+        return bool(fits)
+
+    def _set_width(self, item_words: int) -> None:
+        memory = self.run.pool_limit * self.pool_row_bytes
+        packing.set_width(self.run.pool, item_words)
+        self.run.pool_limit = memory // self.pool_row_bytes
+
+    def _grow_pool(self, count: int) -> bool:
+        pool, limit = self.run.pool, self.run.pool_limit
+        if pool.capacity < count <= limit:
+            most = max(_GROWTH_BYTES // self.pool_row_bytes, int(_LEAST_GROWTH * pool.capacity))
+            self._resize(
+                pool, min(max(count, pool.capacity + min(pool.capacity // 2, most)), limit)
+            )
+        return bool(count <= pool.capacity)
 
     def reserve_batch(self, count: int) -> bool:
         """Let the batch hold a large family, at the pool's expense."""
         run = self.run
-        limit = self.max_memory // self.row_bytes - count
+        limit = (self.max_memory - count * self.row_bytes) // self.pool_row_bytes
         if limit < run.pool.count + count:
             return False
         run.pool_limit = limit

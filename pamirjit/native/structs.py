@@ -58,6 +58,7 @@ Ints3 = Annotated[Any, Array(int, 3)]
 # Narrow fields. Kernels see them as ints and floats; a store wraps, or rounds to the nearest.
 Byte = Annotated[int, ctypes.c_int8]
 Short = Annotated[int, ctypes.c_int16]
+Medium = Annotated[int, ctypes.c_int32]
 Single = Annotated[float, ctypes.c_float]
 
 _T = TypeVar("_T")

@@ -15,10 +15,12 @@ from pamirjit.engine.adaptive.state import (
     Axis,
     Lineage,
     axes_of,
+    interval_of,
     lineage_of,
     sums_of,
 )
 from pamirjit.engine.adaptive.totals import norm, read_totals
+from pamirjit.engine.pool import copy_shape
 from pamirjit.engine.selection import TOP, bin_of
 from pamirjit.engine.state import ERROR, ESTIMATE, RESTING, Status
 from pamirjit.native.jit import kernel, step
@@ -128,9 +130,10 @@ def _mark_faint(run: AdaptiveRun) -> int:
             is_faint |= faint and not watched and run.answer[c][TOTAL_MASS] > 0.0
         # While only second looks are taken, the other regions have nothing new to hear.
         is_faint &= lineage.level == run.level or not run.searching
-        axes, open_face = axes_of(run.pool, i), False
+        open_face = False
         for d in range(run.dim if is_faint else 0):
-            open_face |= fmin(axes[d].lower_neighbour, axes[d].upper_neighbour) < math.inf
+            axis = interval_of(run.pool, i, d)
+            open_face |= fmin(axis.lower_neighbour, axis.upper_neighbour) < math.inf
         lineage.bin = open_face and lineage.state == RESTING and not lineage.audited
         count += lineage.bin + lineage.audited
     return count
@@ -148,7 +151,9 @@ def _rank(run: AdaptiveRun, trials: int) -> None:
         else:
             lineage.bin = TOP * (trials + lineage.audited > 0)
             if lineage.bin and not run.rules.vertices:
-                _plan_second_look(run, lineage, axes_of(run.pool, i), trials)
+                copy_shape(run.batch, 0, run.pool, i)
+                _plan_second_look(run, lineage, axes_of(run.batch, 0), trials)
+                copy_shape(run.pool, i, run.batch, 0)
 
 
 @kernel

@@ -10,7 +10,7 @@ from pamirjit.engine.adaptive.examination import estimate
 from pamirjit.engine.adaptive.neighbours import prepare_audit
 from pamirjit.engine.adaptive.seeds import Budget, Start, adaptive_start, reseed
 from pamirjit.engine.adaptive.setup import AdaptiveSpace
-from pamirjit.engine.adaptive.state import Axis, Lineage, Sums
+from pamirjit.engine.adaptive.state import Axis, Interval, Lineage, Sums
 from pamirjit.engine.adaptive.surfaces.choice import useful_surfaces
 from pamirjit.engine.cells import box_of
 from pamirjit.engine.method import (
@@ -177,7 +177,7 @@ class Adaptive(ToTolerance):
         if run.rules.vertices:
             simplices = pool.shape[:count].reshape(count, run.limbs, -1, run.columns)[:, 0]
         else:
-            axes = records(pool.shape[:count], Axis)
+            axes = records(pool.shape[:count], Interval if space.is_packed else Axis)
             boxes = np.stack([axes["lower"], axes["upper"]], axis=1)
         whole = original.box if isinstance(original, KuhnTiling) else original
         errors = sums["error"] + sums["scatter"] + sums["floor"]

@@ -34,7 +34,7 @@ from pamirjit.engine.adaptive.state import (
     GOAL,
     TOTAL_MASS,
     AdaptiveRun,
-    axes_of,
+    interval_of,
     lineage_of,
     sums_of,
 )
@@ -196,10 +196,11 @@ def _least_mass(answer: Floats) -> float:
 
 @kernel
 def _describe(run: AdaptiveRun, i: int, row: Floats) -> Floats:
-    lineage, axes, n = lineage_of(run.pool, i), axes_of(run.pool, i), run.dim + 1
+    lineage, n = lineage_of(run.pool, i), run.dim + 1
     row[DEPTH], row[LIMITS], row[LIMITS + n] = lineage.depth, lineage.cell, lineage.cell
     for d in range(run.dim):
-        row[LIMITS + 1 + d], row[LIMITS + 1 + n + d] = axes[d].lower, axes[d].upper
+        axis = interval_of(run.pool, i, d)
+        row[LIMITS + 1 + d], row[LIMITS + 1 + n + d] = axis.lower, axis.upper
     return row
 
 
@@ -217,14 +218,12 @@ def _alert(run: AdaptiveRun, tree: Tree, own: int, first: int, last: int) -> int
 @kernel
 def _give_witness(run: AdaptiveRun, tree: Tree, own: int, i: int) -> None:
     """Turn to the densest neighbour whose weight is well above the last on its face."""
-    axes, box, n = axes_of(run.pool, i), _describe(run, i, tree.rows[own + 1]), tree.n
+    box, n = _describe(run, i, tree.rows[own + 1]), tree.n
     found, best, axis = search(tree, box, tree.rows[own]) + (LIMITS + 1), 0, 0
     for face in range(2 * run.dim):
         d, side = face % run.dim, face // run.dim
-        row, last = (
-            int(found[side * n + d]),
-            axes[d].upper_neighbour if side else axes[d].lower_neighbour,
-        )
+        row, own_axis = int(found[side * n + d]), interval_of(run.pool, i, d)
+        last = own_axis.upper_neighbour if side else own_axis.lower_neighbour
         if not row or _weight(tree.rows[row]) < last + _HIGHER:
             found[side * n + d] = 0.0
         elif precedes(tree, row, best):
@@ -233,12 +232,13 @@ def _give_witness(run: AdaptiveRun, tree: Tree, own: int, i: int) -> None:
         return
     lineage_of(run.pool, i).audited = 1 + axis
     for d in range(run.dim):
-        axes[d].witness = shared_middle(box, tree.rows[best], 1 + d, n)
+        own_axis = interval_of(run.pool, i, d)
+        own_axis.witness = shared_middle(box, tree.rows[best], 1 + d, n)
         # One that touches only at an edge or a corner is found on several faces.
         if found[d] == best:
-            axes[d].lower_neighbour = _weight(tree.rows[best])
+            own_axis.lower_neighbour = _weight(tree.rows[best])
         if found[n + d] == best:
-            axes[d].upper_neighbour = _weight(tree.rows[best])
+            own_axis.upper_neighbour = _weight(tree.rows[best])
 
 
 @kernel

@@ -28,6 +28,7 @@ from pamirjit.engine.adaptive.state import (
     Axis,
     Component,
     Finding,
+    Interval,
     Ladder,
     Line,
     Lineage,
@@ -74,7 +75,8 @@ class AdaptiveSpace(Workspace):
             shape_words = sizes.limbs * (sizes.dim + 1) * sizes.space
         row_words = words(Lineage), shape_words, sizes.components * words(Sums)
         steps = splitting.seed, examination.estimate, totals.settle, convergence.review
-        super().__init__(sizes, row_words, steps)
+        super().__init__(sizes, row_words, steps, 1 if vertices else sizes.dim)
+        self.packed_words = 0 if vertices else words(Interval)
         run, rules, self.rule = self.run, self.run.rules, rule
         run.splitting, run.columns = SYMMETRIC if simplex else BOX, sizes.space
         run.epsilon = EPSILON if sizes.limbs == 1 else 16 * EPSILON**2

@@ -12,6 +12,7 @@ from pamirjit.native.structs import (
     Floats3,
     Floats4,
     Ints,
+    Medium,
     Ref,
     Short,
     Single,
@@ -56,10 +57,10 @@ class Lineage(Head):
     """What a region knows of its ancestors and tells its children."""
 
     depth: float  # halvings of its volume since the seed
-    hint: int  # 1 + the seed whose point of trouble, as given by the user, it holds; or 0
-    trials: int  # points that its child may try, in search of one that is not zero
     allowance: int  # evaluations set aside for the rule for surfaces, if it has planned a next look
     broad: int  # a bit for each switching function that is a ridge too broad to count as an edge
+    hint: Medium  # 1 + the seed whose point of trouble, as given by the user, it holds; or 0
+    trials: Medium  # points that its child may try, in search of one that is not zero
     coherent: Single  # the least share of an oblique edge's errors that must add up plainly
     noise: Single  # measured noise in the integrand, relative to its size
     table: Short  # the rule that sampled it
@@ -77,37 +78,40 @@ class Lineage(Head):
 
 
 @struct
-class Axis(Struct):
-    """A region along one axis. With a `power`, nodes are even in |x - anchor|^(1 / power)."""
+class Interval(Struct):
+    """What every region needs along one axis. A pool that is packed holds no more."""
 
     lower: float
     upper: float
+    witness: float
+    cut: float  # where the plan cuts it; NaN for nowhere
+    lower_neighbour: Single  # the weight of the last to give it a witness; infinite if none may
+    upper_neighbour: Single
+    halvings: Short
+    jitters: Short  # cuts since an oblique edge was seen to cross it; -1 if none has been
+    order: Byte
+    next_order: Byte
+    parted: Byte  # whether the cut is at an edge, which explains a child that is empty
+    edges: Byte  # at least so many were found on it, in its ancestors
+
+
+@struct
+class Axis(Interval):
+    """The rest, mostly zero. With a `power`, nodes are even in |x - anchor|^(1 / power)."""
+
     anchor: float
     power: float  # 0 for none; negative for an infinite range
-    alpha: (
-        float  # the singularity's exponent; with a power of 1 or -1 it is a weight: see `moments`
-    )
+    alpha: float  # the singularity's exponent; with a power of 1 or -1 a weight: see `moments`
     lower_grain: float  # the distance from that face at which cancellation leaves no digits, or 0
     upper_grain: float
-    witness: float
+    skew: Single  # moves the nodes off points at which the integrand is not finite
+    noisy: Medium  # LOWER and UPPER, if the integrand loses its digits towards those faces
     # The plan for the children.
-    cut: float  # NaN for none
     lower_power: float  # for the child at the lower face, if not 0
     upper_power: float
     lower_alpha: float
     upper_alpha: float
     height_orders: int  # those of the rule for surfaces, a byte each, if there is an allowance
-    next_order: Byte
-    parted: Byte  # whether the cut is at an edge, which explains a child that is empty
-    # The rest of the region's own fields come last, since they are narrow.
-    order: Byte
-    noisy: Byte  # LOWER and UPPER, if the integrand loses its digits towards those faces
-    edges: Short  # at least so many were found on it, in its ancestors
-    halvings: Short
-    jitters: Short  # cuts since an oblique edge was seen to cross it; -1 if none has been
-    skew: Single  # moves the nodes off points at which the integrand is not finite
-    lower_neighbour: Single  # the weight of the last to give it a witness; infinite if none may
-    upper_neighbour: Single
 
 
 @struct
@@ -381,7 +385,13 @@ def lineage_of(regions: Regions, i: int) -> Lineage:
 
 @kernel
 def axes_of(regions: Regions, i: int) -> Axis:
+    """Not for a pool that may be packed."""
     return regions.shape[i]
+
+
+@kernel
+def interval_of(regions: Regions, i: int, d: int) -> Interval:
+    return regions.shape[i] + d * regions.item_words
 
 
 @kernel

@@ -31,8 +31,7 @@ _FULL = 0.9
 
 def _fields(job: Job, regions: np.ndarray) -> dict[str, np.ndarray]:
     """Views of every field of these rows, [region, axis or component]."""
-    pool, fields = job.run.pool, {}
-    parts = np.split(regions, np.cumsum([pool.head_words, pool.shape_words]), axis=1)
+    parts, fields = rows.parts_of(job.run, regions), {}
     for (prefix, struct), array in zip(job.method.fields(job.space).items(), parts, strict=True):
         if struct is None:
             fields[prefix] = array
@@ -55,7 +54,7 @@ def capture(job: Job, **labels: Any) -> Iterator[Block] | None:
         if team.rank == 0:
             yield summary
         step = rows.piece_rows(space)
-        shares = team.size * math.ceil(run.pool_limit * space.row_bytes / space.max_memory)
+        shares = team.size * math.ceil(run.pool_limit * space.pool_row_bytes / space.max_memory)
         for resting, first, last in ((True, 0, run.resting), (False, run.resting, run.pool.count)):
             for at in range(first, last, step):
                 piece = rows.take(run, slice(at, min(at + step, last)))
@@ -98,22 +97,28 @@ def restore(job: Job, block: Block) -> None:
     space, run, team = job.space, job.run, job.team
     piece = np.zeros((len(block.arrays["head.level"]), space.row_bytes // 8))
     for name, view in _fields(job, piece).items():
-        view[...] = block.arrays.get(name, 0)
+        saved = block.arrays.get(name, 0)
+        if view.dtype.kind == "i":  # A count may have been stored in a wider field.
+            saved = np.clip(np.asarray(saved, np.int64), *_range_of(view.dtype))
+        view[...] = saved
     if run.pool.count + len(piece) > run.pool_limit * _FULL:
         _take_over_memory(space, team, block.values["shares"])
-    if not space.reserve_pool(run.pool.count + len(piece)):
+    if not rows.insert(space, piece, block.values["resting"]):
         raise ValueError(
             f"max_memory={space.max_memory} is too small for the regions in the checkpoint; "
             "raise it, or use more ranks"
         )
-    rows.insert(space, piece, block.values["resting"])
+
+
+def _range_of(kind: Any) -> tuple[int, int]:
+    return np.iinfo(kind).min, np.iinfo(kind).max
 
 
 def _take_over_memory(space: Workspace, team: Team, shares: int) -> None:
     """On fewer ranks than saved it, let a run keep its `shares` of `max_memory` if the host can."""
     run, factor = space.run, math.ceil(shares / team.size)
     allowed = min(factor * space.max_memory, memory_bytes() // (2 * team.neighbours))
-    limit = allowed // space.row_bytes - run.batch.capacity
+    limit = (allowed - run.batch.capacity * space.row_bytes) // space.pool_row_bytes
     if factor > 1 and limit > run.pool_limit:
         # The change to `max_memory` makes the next run on this workspace divide it afresh.
         run.pool_limit, space.max_memory = limit, space.max_memory + 1

@@ -125,8 +125,7 @@ def _move(space: Workspace, team: Team, chosen: dict[int, np.ndarray], resting: 
     outgoing = {rank: rows.take(space.run, which) for rank, which in chosen.items()}
     rows.remove(space, np.concatenate([np.zeros(0, int), *chosen.values()]))
     incoming = team.exchange(outgoing, space.row_bytes // 8)
-    space.reserve_pool(space.run.pool.count + len(incoming))
-    rows.insert(space, incoming, resting)
+    rows.force(space, incoming, resting)
 
 
 def _divide_families(space: Workspace, limit: float) -> None:
@@ -150,8 +149,7 @@ def _divide_families(space: Workspace, limit: float) -> None:
     head["first"], head["children"] = (first + size * k // parts for k in (part, part + 1))
     run.tally[state.SEEDS] += np.count_nonzero((head["level"] == 0) & (part > 0))
     rows.remove(space, run.resting + large)
-    space.reserve_pool(run.pool.count + len(copies))
-    rows.insert(space, copies, resting=False)
+    rows.force(space, copies, resting=False)
     run.tally[state.OPEN] += added
 
 
@@ -161,6 +159,4 @@ def collect(space: Workspace, team: Team) -> None:
     own = rows.take(run, slice(run.pool.count))
     everything = team.exchange(dict.fromkeys(range(team.size), own), own.shape[1])
     run.pool.count = run.resting = 0
-    run.pool_limit = max(run.pool_limit, len(everything))
-    space.reserve_pool(len(everything))
-    rows.insert(space, everything, resting=True)
+    rows.force(space, everything, resting=True)

@@ -69,8 +69,7 @@ class Coordinator:
             event = state.PAUSE
         if event != state.FINISHED:
             run.status = Status.RUNNING
-        if run.batch.count:
-            run.tally[:], run.batch.count = run.before, 0
+        job.drop_batch()
         run.fault = 0
         return event
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pamirjit.engine.packing import with_width
 from pamirjit.engine.state import Head, Run
 from pamirjit.engine.workspace import Workspace
 from pamirjit.native.structs import words
@@ -28,21 +29,39 @@ def _arrays(run: Run) -> tuple[np.ndarray, ...]:
 
 
 def take(run: Run, which: np.ndarray | slice) -> np.ndarray:
-    """Copies of some regions, each with its head, shape and sums in one row."""
-    return np.hstack([array[which] for array in _arrays(run)])
+    """Copies of some regions, each with its head, its whole shape and its sums in one row."""
+    head, shape, sums = (array[which] for array in _arrays(run))
+    return np.hstack([head, with_width(shape, run.pool.items, run.batch.item_words), sums])
 
 
-def insert(space: Workspace, rows: np.ndarray, resting: bool) -> None:
-    """Add regions to the pool, which must have room for them."""
-    run, count = space.run, len(rows)
+def parts_of(run: Run, rows: np.ndarray) -> list[np.ndarray]:
+    """Views of the heads, the shapes and the sums in such rows."""
+    return np.split(rows, np.cumsum([run.batch.head_words, run.batch.shape_words]), axis=1)
+
+
+def insert(space: Workspace, rows: np.ndarray, resting: bool) -> bool:
+    """Add regions to the pool, if memory allows."""
+    run, count, parts = space.run, len(rows), parts_of(space.run, rows)
+    if not space.reserve_pool(run.pool.count + count, parts[1]):
+        return False
+    parts[1] = with_width(parts[1], run.pool.items, run.pool.item_words)
     top = run.pool.count
     at = run.resting if resting else top
     displaced = min(count, top - at)
-    for array in _arrays(run):
+    for array, part in zip(_arrays(run), parts, strict=True):
         array[top + count - displaced : top + count] = array[at : at + displaced]
-        array[at : at + count], rows = rows[:, : array.shape[1]], rows[:, array.shape[1] :]
+        array[at : at + count] = part
     run.pool.count += count
     run.resting += count * resting
+    return True
+
+
+def force(space: Workspace, rows: np.ndarray, resting: bool) -> None:
+    """Add regions that have nowhere else to go, beyond `max_memory` if need be."""
+    if not insert(space, rows, resting):
+        needed = (space.run.pool.count + len(rows)) * space.row_bytes
+        space.run.pool_limit = -(-needed // space.pool_row_bytes)
+        insert(space, rows, resting)
 
 
 def remove(space: Workspace, which: np.ndarray) -> None:

@@ -40,7 +40,7 @@ class Claim(Struct):
     group: int  # that of its run
     begun: int
     seeds: int  # how many each row of the group has
-    handed_over: int  # whether another method has taken over the row, whose run is then its own
+    handed_over: int  # whether the row has changed the run, which can then serve no other
 
 
 @step

@@ -81,7 +81,7 @@ class RowWorker:
     def _proceed(self) -> int:
         job, claim, table = self.job, self.claim, self.outcomes.table
         while True:
-            claim.handed_over = job.method is not job.first_method
+            claim.handed_over = not job.is_as_made
             event = loop.proceed.call(job.run, job.space.workers[0], table, claim)
             if event in (state.NEED_POOL, state.NEED_BATCH) and self._peers > 1:
                 share = job.space.max_memory // job.space.row_bytes // self._peers
@@ -121,7 +121,7 @@ class RowWorker:
         job.conclude()
         self.outcomes.record(job, self.claim.row)
         self.claim.row = NO_ROW
-        if job.method is not job.first_method:
+        if not job.is_as_made:
             self.close()
 
     def give_up(self) -> None:

@@ -23,6 +23,21 @@ from pamirjit.engine.subdivision import NARROWEST
 from pamirjit.native.jit import kernel
 from pamirjit.native.machine import bits_of, fmax, fmin, from_bits
 from pamirjit.native.structs import Floats
+from pamirjit.native.vectors import (
+    WIDTH,
+    lane,
+    lane_max,
+    lane_numbers,
+    lane_sum,
+    larger,
+    leading,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    where_less,
+)
 
 # What the zoom finds.
 BROAD = 0  # nothing narrow
@@ -116,8 +131,9 @@ def zoom(sampler: Sampler, region: Region, d: int) -> Feature:
 
 @kernel
 def _scan_bracket(sampler: Sampler, region: Region, d: int, base: Floats, reach: float) -> Floats:
-    for j in range(SCAN):
-        sampler.nodes[0][j] = (2.0 * j / (SCAN - 1) - 1.0) * reach
+    for j in range(0, SCAN, WIDTH):
+        share = (lane_numbers() + splat(j)) / splat(0.5 * (SCAN - 1))
+        store(sampler.nodes[0] + j, (share - splat(1.0)) * splat(reach))
     place_nodes(sampler, region, d, sampler.bracket, SCAN)
     return scan(sampler, region, base, d, region.findings[d].component, SCAN)
 
@@ -140,19 +156,27 @@ def _steepest(g: Floats) -> tuple[int, float, float, float]:
 
     Among equals the middle one wins, so that many edges are divided evenly.
     """
-    at, best, signal, total, size = 0, -1.0, 0.0, 0.0, 0.0
     for j in (0, SCAN - 1):
         if not math.isfinite(g[j]):
             g[j] = g[1 if j == 0 else j - 1]
-    for j in range(SCAN - 4):
-        difference = abs(g[j] + g[j + 4] - 4.0 * (g[j + 1] + g[j + 3]) + 6.0 * g[j + 2])
-        if not difference < math.inf:
-            difference = math.inf
-        score = difference * (2.0 * SCAN - abs(2 * j - (SCAN - 5)))
-        if score > best:
-            at, best, signal = j, score, difference
-        total, size = total + difference, fmax(size, abs(g[j + 2]) * (abs(g[j + 2]) < math.inf))
-    return at, signal, total / (SCAN - 4), size
+    infinite, best = splat(math.inf), splat(-1.0)
+    at = signal = total = size = splat(0.0)
+    for j in range(0, SCAN - 4, WIDTH):
+        place, centre = lane_numbers() + splat(j), leading(load(g + (j + 2)), SCAN - 4 - j, 0.0)
+        outer, inner = load(g + j) + load(g + (j + 4)), load(g + (j + 1)) + load(g + (j + 3))
+        difference = magnitude(outer - splat(4.0) * inner + splat(6.0) * centre)
+        difference = leading(smaller(infinite, difference), SCAN - 4 - j, 0.0)
+        score = difference * (splat(2.0 * SCAN) - magnitude(place + place - splat(SCAN - 5)))
+        at, signal = where_less(best, score, place, at), where_less(best, score, difference, signal)
+        best, total = larger(best, score), total + difference
+        size = larger(size, where_less(magnitude(centre), infinite, magnitude(centre), size))
+    first = -lane_max(where_less(best, splat(lane_max(best)), -infinite, -at))
+    return (
+        int(first),
+        lane(signal, int(first) % WIDTH),
+        lane_sum(total) / (SCAN - 4),
+        lane_max(size),
+    )
 
 
 @kernel

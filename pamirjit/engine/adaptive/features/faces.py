@@ -14,6 +14,10 @@ from pamirjit.native.structs import Floats
 _STEPS = 6
 # Noise is looked for in this many clusters of points, each 16 times nearer to the face.
 _CLUSTERS, _CLUSTER = 5, 12
+_CLUSTERED = tuple(
+    1.0 - (1.0 + (j % _CLUSTER + 0.5 * scattered(j, 0)) / 512.0) / (128 << 4 * (j // _CLUSTER))
+    for j in range(_CLUSTERS * _CLUSTER)
+)
 FACE_EVALUATIONS = _STEPS + _CLUSTERS * _CLUSTER
 # Higher powers would push nodes below the least double. Beside a face that is not at zero they
 # leave much of the axis to the power law, which only an exponent known exactly can bear.
@@ -32,8 +36,7 @@ def is_noisy(sampler: Sampler, region: Region, d: int, side: float) -> bool:
     """
     t, count, before = sampler.nodes[0], _CLUSTERS * _CLUSTER, math.inf
     for j in range(count):
-        stretch = 1.0 + (j % _CLUSTER + 0.5 * scattered(j, 0)) / 512.0
-        t[j] = side * (1.0 - stretch / (128 << 4 * (j // _CLUSTER)))
+        t[j] = side * _CLUSTERED[j]
     place_nodes(sampler, region, d, open_bracket(sampler, region.axes[d]), count)
     g = scan(sampler, region, region.findings[d].line.x, d, region.findings[d].component, count)
     for first in range(0, count, _CLUSTER):

@@ -146,7 +146,7 @@ def _mend_inside(sampler: Sampler, region: Region, d: int) -> int:
     if kind in (NARROW, ALIGNED) and leaves_room(region, d, where):
         axis.cut, finding.mended = where, kind == ALIGNED
     if kind == ALIGNED and finding.mended:
-        axis.edges += 1 + several
+        axis.edges = min(axis.edges + 1 + several, 127)
         # A jump lies somewhere between two doubles. The anomaly is 1 / (2 SCAN) of its height.
         width = abs(where - axis.anchor) if axis.power < 0.0 else axis.upper - axis.lower
         lost = 2.0 * P.SCAN * anomaly * resolution(region, d, where) / width

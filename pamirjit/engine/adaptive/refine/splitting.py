@@ -16,6 +16,7 @@ from pamirjit.engine.adaptive.state import (
     lineage_of,
     sums_of,
 )
+from pamirjit.engine.pool import copy_shape
 from pamirjit.engine.state import RESTING
 from pamirjit.engine.subdivision import subdivide
 from pamirjit.native.jit import kernel, step
@@ -41,7 +42,9 @@ def seed(run: AdaptiveRun, region: int, which: int) -> int:
             limits[run.dim + d],
             run.rules.first_order,
         )
-        axis.anchor = axis.power = axis.alpha = axis.skew = 0.0
+        axis.anchor = axis.power = axis.alpha = axis.skew = axis.lower_alpha = axis.upper_alpha = (
+            0.0
+        )
         axis.height_orders = 0
         axis.halvings, axis.noisy, axis.edges, axis.parted, axis.jitters = 0, 0, 0, 0, -1
         axis.lower_grain = axis.upper_grain = 0.0
@@ -72,7 +75,7 @@ def make_child(run: AdaptiveRun, i: int) -> None:
         subdivide(run, shape, child.first, run.batch.shape[i])
         child.depth += run.dim
     else:
-        move(run.batch.shape[i], shape, run.batch.shape_words)
+        copy_shape(run.batch, i, run.pool, child.parent)
     if not run.rules.vertices:
         axes, k = axes_of(run.batch, i), child.first
         for d in range(run.dim):

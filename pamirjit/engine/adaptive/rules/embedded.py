@@ -73,14 +73,14 @@ def apply_table(sampler: Sampler, region: Region, rules: Rules, buffers: int) ->
         _sample(sampler, region, rules, table, start, count, volume)
         for c in range(region.components):
             sums, values = sampler.sums[c], sampler.values[c]
+            if coded and _weigh_coded(table, start, values[0], count, volume or 1.0, sums):
+                continue
+            _scale(values[0], volume, count)
             sums[_MASS] += _mass(sampler, region, rules, table, start, count, c) / table.count
             for row in range(0, 2 if rules.own else 4, 2):
                 if start == 0:
                     open_pair(run, values, sums + 2 * row)
-                if not coded:
-                    weigh_pair(run, table.weights + start, row, values, count, sums + 2 * row)
-            if coded:
-                _weigh_coded(table, start, values[0], count, sums)
+                weigh_pair(run, table.weights + start, row, values, count, sums + 2 * row)
     chords, noisy = table_of(rules, rules.chords + table.simplex), 0
     for d in range(0 if table.simplex else region.dim):
         noisy = LOWER | UPPER if region.axes[d].noisy else noisy
@@ -90,6 +90,7 @@ def apply_table(sampler: Sampler, region: Region, rules: Rules, buffers: int) ->
         count = LINE_POINTS[-1] if rules.vertices else LONGEST
         _sample(sampler, region, rules, chords, start, count, volume)
         for c in range(region.components):
+            _scale(sampler.values[c][0], volume, count)
             _mass(sampler, region, rules, chords, start, LINE_POINTS[-1], c)
             for limb in range(region.limbs):
                 copy(sampler.spectrum.samples[limb], sampler.values[c][limb], LONGEST)
@@ -105,20 +106,29 @@ def apply_table(sampler: Sampler, region: Region, rules: Rules, buffers: int) ->
 
 
 @kernel
-def _weigh_coded(table: Table, start: int, values: Floats, count: int, sums: Floats) -> None:
-    """As `weigh_pair` in double precision, for four rows at once."""
+def _weigh_coded(
+    table: Table, start: int, values: Floats, count: int, scale: float, sums: Floats
+) -> bool:
+    """As `_mass` and `weigh_pair` for values times `scale`, in one pass; if they are finite."""
     vectors, codes = table.weight_vectors, table.weight_codes + start // WIDTH
-    origin = splat(sums[1])
-    fill(values + count, sums[1], 1)
-    a = b = c = d = splat(0.0)
-    for k in range((count + WIDTH - 1) // WIDTH):
-        change, rows = load(values + k * WIDTH) - origin, vectors + codes[k]
+    first = sums[1] if start else values[0] * scale
+    a = b = c = d = mass = splat(0.0)
+    for j in range(0, count, WIDTH):
+        value, rows = load(values + j) * splat(scale), vectors + codes[j // WIDTH]
+        if j + WIDTH > count:
+            value = leading(value, count - j, 0.0)  # Its weights are zero there.
+        change, mass = value - splat(first), mass + magnitude(value)
         a, b = muladd(load(rows), change, a), muladd(load(rows + WIDTH), change, b)
         c, d = muladd(load(rows + 2 * WIDTH), change, c), muladd(load(rows + 3 * WIDTH), change, d)
-    sums[0] += lane_sum(a)
-    sums[2] += lane_sum(b)
-    sums[4] += lane_sum(c)
-    sums[6] += lane_sum(d)
+    if not math.isfinite(lane_sum(mass)):
+        return False
+    sums[_MASS] += lane_sum(mass) / table.count
+    for row, total in enumerate((a, b, c, d)):
+        sums[2 * row], sums[2 * row + 1] = (
+            (sums[2 * row] if start else 0.0) + lane_sum(total),
+            first,
+        )
+    return True
 
 
 @kernel
@@ -131,7 +141,7 @@ def _sample(
     count: int,
     volume: float,
 ) -> None:
-    """Put g at some of a table's nodes at the start of `sampler.values`."""
+    """Put g at some of a table's nodes at the start of `sampler.values`; or f, given a `volume`."""
     axes, jacobian, placement = region.axes, sampler.pattern[0], sampler.placement
     restart(sampler, 0)
     if table.simplex:
@@ -147,10 +157,6 @@ def _sample(
         place_coded(table, axes, region.dim, start, count, follows, sampler.points)
         flush(sampler.run, sampler)
         sampler.standing = sampler.spent
-        for c in range(region.components):
-            values = sampler.values[c][0]
-            for j in range(0, count, WIDTH):
-                store(values + j, load(values + j) * splat(volume))
         return
     else:
         reserve(sampler.run, sampler, count)
@@ -166,6 +172,12 @@ def _sample(
     flush(sampler.run, sampler)
     for c in range(region.components):
         multiply(region, sampler.values[c], sampler.values[c], jacobian, count)
+
+
+@kernel
+def _scale(values: Floats, volume: float, count: int) -> None:
+    for j in range(0, count if volume else 0, WIDTH):
+        store(values + j, load(values + j) * splat(volume))
 
 
 @kernel

@@ -69,10 +69,14 @@ def _repeat_block(sampler: Sampler, frame: Frame, placed: Floats4, inner: int, b
             standing += block
         for d in range(first_stale, frame.dim):
             for limb in range(frame.limbs):
+                row = sampler.points[d][limb] + at
                 if d < inner:
-                    copy(sampler.points[d][limb] + at, sampler.pattern[d][limb], block)
-                else:
-                    fill(sampler.points[d][limb] + at, placed[d][X][limb][index[d]], block)
+                    copy(row, sampler.pattern[d][limb], block)
+                    continue
+                # So may an outer one be, unless the last block's stores have run into it.
+                x = placed[d][X][limb][index[d]]
+                if not (first_stale and row[0] == x == row[block - 1]):
+                    fill(row, x, block)
         unfold(sampler, frame, at, block)
         if not next_index(index, counts, inner, frame.dim):
             return
