@@ -63,10 +63,6 @@ SLACK = 16.0
 FLAT_FALL, PLATEAU_ROUNDINGS, PLATEAU_NOISE = 4.0, 4096.0, 8.0
 # From this order, half of the degree is high enough to leave a smooth background behind.
 HALF_DEGREE_FROM = 10
-# Lines are sampled for ranking from this dimension and this many nodes, where that takes longer
-# than a cheap integrand. Their errors are spread if the scores add up to so many times the highest.
-# At least one in so many is read, which is what a feature that the nodes resolve has room for.
-SAMPLED_FROM, SAMPLED_SIZE, SPREAD, MOST_SKIPPED = 4, 2048, 16.0, 4
 # A line speaks for a component if its score is at least this share of that component's worst.
 REPRESENTATIVE = 0.03
 # A component whose tails are below this needs no line.

@@ -1,7 +1,7 @@
 """A short run through a map, which tells how many points the real one would need."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Pilot(NamedTuple):
     sample: Sample | None  # by chart, replicate and point
     heaviest: np.ndarray  # the place y of the greatest weight, as a column
     coverage: dict[int, np.ndarray]  # by the number of known modes, the logarithms of their weights
+    unsampled: dict[tuple[int, float], tuple[float, float]]  # what `Trials.unsampled` has found
     positive: bool
     log_mass: float  # of the integrand's size
     log_typical: float  # the same from the median replicate, which no lucky point raises
@@ -65,8 +66,8 @@ def run_pilot(target: Target, through: Map, size: int, aim: Aim, rng: np.random.
     sample = _joined([target.sample(through, own, k) for k, own in enumerate(np.hsplit(u, charts))])
     top = float(sample.heights.max())
     heaviest = sample.places[:, [sample.heights.argmax()]]
-    coverage: dict[int, np.ndarray] = {}
-    facts = through, shifts, sample, heaviest, coverage, not (sample.values < 0).any()
+    memos: tuple[Any, Any] = {}, {}
+    facts = through, shifts, sample, heaviest, *memos, not (sample.values < 0).any()
     if top == -math.inf:
         nothing = np.full(len(sample.values), -math.inf)
         return Pilot(*facts, top, top, nothing, nothing, math.inf, rtol, math.inf)

@@ -90,6 +90,12 @@ class Trials:
         """The points that it takes to sample the known modes that matter, and their mass."""
         if not self.modes or (len(self.modes) == 1 and pilot.map.base != GIVEN):
             return 0.0, 0.0
+        key = len(self.modes), self.log_typical
+        if key not in pilot.unsampled:
+            pilot.unsampled[key] = self._unsampled(pilot)
+        return pilot.unsampled[key]
+
+    def _unsampled(self, pilot: Pilot) -> tuple[float, float]:
         if len(self.modes) not in pilot.coverage:
             centres = np.array([mode.centre for mode in self.modes]).T
             pilot.coverage[len(self.modes)] = self.log_weights(pilot, centres, np.array(self.peaks))

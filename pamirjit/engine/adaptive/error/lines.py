@@ -8,7 +8,7 @@ that its parent left and the user's point.
 import math
 
 from pamirjit.engine.adaptive import parameters as P
-from pamirjit.engine.adaptive.error.null_rules import line_tail, rank_lines
+from pamirjit.engine.adaptive.error.null_rules import line_tail, sweep_tails
 from pamirjit.engine.adaptive.error.spectrum import (
     cancellation_noise,
     expand,
@@ -63,13 +63,15 @@ def line_size(dim: int, size: int, order: int) -> int:
 def queue_lines(sampler: Sampler, region: Region) -> None:
     lineage, stride = region.lineage, 1
     region.line_count = line_count(region.dim, region.size, lineage.oblique)
-    for c in range(region.components if lineage.table == PRODUCT else 0):
-        rank_lines(region, c, sampler.strip)
     for d in range(region.dim):
         axis = region.axes[d]
         size = region.findings[d].size = line_size(region.dim, region.size, axis.order)
         count = LINE_POINTS[size] + PROBES
         place(region, d, axis, region.nodes.lines[size], count, region.along[d])
+        for c in range(region.components if lineage.table == PRODUCT else 0):
+            part, nulls = region.parts[c], region.nodes.nulls[axis.order]
+            values, tails = part.values[0] + region.start, part.tails[d]
+            sweep_tails(values, region.size, stride, axis.order, nulls, sampler.strip, tails)
         for k in range(region.line_count):
             which = d * region.line_count + k
             line = _open(region, which, d)

@@ -8,7 +8,7 @@ a line.
 from typing import NamedTuple
 
 from pamirjit.engine.adaptive import parameters as P
-from pamirjit.engine.adaptive.state import Region, Tails
+from pamirjit.engine.adaptive.state import Tails
 from pamirjit.native.jit import inlined, kernel
 from pamirjit.native.structs import Floats, Floats2
 from pamirjit.native.vectors import (
@@ -29,16 +29,6 @@ from pamirjit.native.vectors import (
     store,
     where_less,
 )
-
-
-class Grid(NamedTuple):
-    """Values [slice, layer, n, step], whose lines have n nodes. Of those, `one_in` are read."""
-
-    step: int
-    n: int
-    slices: int
-    layers: int
-    one_in: int
 
 
 class _Lines(NamedTuple):
@@ -95,69 +85,35 @@ def line_tail(
 
 
 @kernel
-def rank_lines(region: Region, c: int, strip: Floats) -> None:
-    """Fill in a component's `tails`, for every axis.
-
-    All lines along the last axis are read, so they show any feature that is narrow along it. If
-    their errors are plainly spread, the other axes have only a Latin sample of theirs read: each
-    line in a few of the last axis's slices. That meets any feature which is broad along it.
-    """
-    values, tails = region.parts[c].values[0] + region.start, region.parts[c].tails
-    step, slices, one_in = region.size, 1, 1
-    for d in range(region.dim - 1, -1, -1):
-        n = region.axes[d].order
-        step //= n
-        grid = Grid(step, n, slices, region.size // (slices * step * n), one_in)
-        sweep_tails(values, grid, region.nodes.nulls[n], strip, tails[d])
-        is_large = region.dim >= P.SAMPLED_FROM and region.size >= P.SAMPLED_SIZE
-        if d == region.dim - 1 and is_large and tails[d].scores > P.SPREAD * tails[d].worst:
-            one_in = min((n + 1) >> 1, P.MOST_SKIPPED)
-            slices = n if one_in > 1 else 1
-
-
-@kernel
-def sweep_tails(values: Floats, grid: Grid, nulls: Floats2, strip: Floats, out: Tails) -> None:
-    """Apply the null rules to the lines along one axis.
+def sweep_tails(
+    values: Floats, size: int, step: int, n: int, nulls: Floats2, strip: Floats, out: Tails
+) -> None:
+    """Apply the null rules to all lines of `n` nodes, `step` apart.
 
     Lanes run along the faster axes if those have enough nodes. Otherwise they run along the slower
     ones, whose layers are transposed into the `strip`, a vector's worth at a time.
     """
-    step, n, slices, layers, one_in = grid
-    layer, across = step * n, step < WIDTH and step < layers
+    layer, layers = step * n, size // (step * n)
+    across = step < WIDTH and step < layers
     total = scores = starts = best = best_tail = where = splat(0.0)
-    offsets, turn = lane_numbers() * splat(layer if across else 1), 0
-    for origin in range(0, slices * layers, layers):
-        wait, turn = turn, turn + 1 if turn + 1 < one_in else 0
-        for first in range(origin, origin + layers, WIDTH if across else 1):
-            source = values + first * layer
-            if across:
-                wait = wait - 1 if wait else one_in - 1
-                if wait < one_in - 1:
-                    continue
-                _transpose(source, layer, strip)
-            j = 0 if across else wait * WIDTH
-            while j < step:
-                count = origin + layers - first if across else step - j
-                at, apart = (strip + j * WIDTH, step * WIDTH) if across else (source + j, step)
-                lines = _read(at, apart, n, nulls)
-                if count < WIDTH:
-                    lines = _Lines(
-                        leading(lines.tail, count, 0.0), leading(lines.start, count, 0.0)
-                    )
-                score = _score(lines)
-                total, scores, starts = total + lines.tail, scores + score, starts + lines.start
-                where = where_less(best, score, offsets + splat(first * layer + j), where)
-                best_tail, best = (
-                    where_less(best, score, lines.tail, best_tail),
-                    larger(best, score),
-                )
-                j += 1 if across else one_in * WIDTH
-            wait = wait if across else (j - step) // WIDTH
-    out.total, out.scores = lane_sum(total) * one_in, lane_sum(scores) * one_in
-    out.starts, out.worst = lane_sum(starts) * one_in, lane_max(best)
+    offsets = lane_numbers() * splat(layer if across else 1)
+    for first in range(0, layers, WIDTH if across else 1):
+        source = values + first * layer
+        if across:
+            _transpose(source, layer, strip)
+        for j in range(0, step, 1 if across else WIDTH):
+            at, count = (strip + j * WIDTH, layers - first) if across else (source + j, step - j)
+            lines = _read(at, step * WIDTH if across else step, n, nulls)
+            if count < WIDTH:
+                lines = _Lines(leading(lines.tail, count, 0.0), leading(lines.start, count, 0.0))
+            score = _score(lines)
+            total, scores, starts = total + lines.tail, scores + score, starts + lines.start
+            where = where_less(best, score, offsets + splat(first * layer + j), where)
+            best, best_tail = larger(best, score), where_less(best, score, lines.tail, best_tail)
+    out.total, out.worst, out.scores = lane_sum(total), lane_max(best), lane_sum(scores)
     node = lane_max(where_less(best, splat(out.worst), splat(0.0), where))
     tails = where_less(magnitude(where - splat(node)), splat(0.5), best_tail, splat(0.0))
-    out.node, out.tail = int(node), lane_max(tails)
+    out.starts, out.node, out.tail = lane_sum(starts), int(node), lane_max(tails)
 
 
 @kernel
