@@ -3,6 +3,7 @@
 import gc
 import math
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pamirjit as pj
+from pamirjit.api import repeats
 
 INF = math.inf
 LINES = [
@@ -58,3 +60,75 @@ def test_a_kept_job_holds_nothing_of_the_users():
     del top, domain
     gc.collect()
     assert watched() is None
+
+
+def ridge(x, width):
+    return math.exp(-(((x[0] - x[1]) / width) ** 2))
+
+
+def disc(x, radius):
+    return 1.0 if np.sum((x - 0.5) ** 2) < radius**2 else 0.0
+
+
+def pole(x, width):
+    total = 1.0
+    for i in range(len(x)):
+        total += x[i] ** 2 / width
+    return 1 / total ** (len(x) + 1)
+
+
+def pair(x, width):
+    return x[0] * width, complex(x[1], width)
+
+
+def whole(result):
+    fields = dict(vars(result), levels=[level[:-1] for level in result.levels])
+    del fields["_make_levels"]
+    return repr(sorted(fields.items()))
+
+
+@given(st.lists(st.tuples(st.sampled_from([bell, ridge, disc, pole, pair]), st.floats(0.05, 0.4))))
+def test_functions_in_turn_give_whole_results_of_their_own(calls):
+    for index, (f, number) in enumerate(calls * 2):
+        domain = PLANES[index // 3 % 2]
+        fresh = pj.integrate(f, domain, args=number, keep_regions=False)
+        assert whole(pj.integrate(f, domain, args=number)) == whole(fresh)
+
+
+@pytest.mark.parametrize("f", [bell, ridge, disc, pole])
+def test_a_repeated_call_sets_nothing_up(monkeypatch, f):
+    for _ in range(2):
+        first = pj.integrate(f, PLANES[0], args=0.3)
+    monkeypatch.setattr(repeats, "bind", None)
+    assert outcome(pj.integrate(f, pj.Box.unit(2), args=0.3)) == outcome(first)
+
+
+def test_levels_that_are_read_late_are_those_of_their_own_call():
+    results = [pj.integrate(bell, LINES[0], args=rate) for rate in (1.0, 1.0, 400.0, 2.0)]
+    assert [result.levels[-1].estimate for result in results] == [r.estimate for r in results]
+
+
+def test_a_replay_can_raise_and_fail_and_be_followed_by_another():
+    def f(x, a):
+        if a > 5:
+            raise ArithmeticError("too large")
+        return math.sqrt(a)
+
+    for _ in range(3):
+        assert pj.integrate(f, LINES[0], args=4.0).estimate == pytest.approx(2)
+        with pytest.raises(ArithmeticError, match="too large"):
+            pj.integrate(f, LINES[0], args=6.0)
+        assert pj.integrate(f, LINES[0], args=1.0).estimate == pytest.approx(1)
+        with pytest.warns(pj.IntegrationWarning):
+            assert pj.integrate(f, LINES[0], args=-1.0).status == "nonfinite"
+
+
+def test_threads_never_share_a_kept_job():
+    def integrals(first):
+        rates = [first + k / 100 for k in range(300)]
+        values = [pj.quad(lambda x, r: math.exp(r * x), 0, 1 + r % 1, (r,))[0] for r in rates]
+        return values, [math.expm1(r * (1 + r % 1)) / r for r in rates]
+
+    with ThreadPoolExecutor(4) as pool:
+        for values, exact in pool.map(integrals, [1.0, 2.0, 3.0, 4.0]):
+            assert values == pytest.approx(exact, rel=1e-10)

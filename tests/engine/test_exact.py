@@ -47,6 +47,18 @@ def norm(job: Summation, count: int) -> int:
     return 0
 
 
+@step
+def within_window(job: Summation, count: int, repeats: int) -> int:
+    window = exact.Window(exact.DIGITS, 0)
+    for _ in range(repeats):
+        for i in range(count):
+            window = exact.joined(window, exact.add(job.digits, job.terms[i], 0))
+    job.out[0], job.out[1] = exact.read(job.digits, window.first, window.last)
+    for j in range(window.first, window.last):
+        job.digits[j] = 0
+    return 0
+
+
 def summed(terms, *options, method=accumulate):
     job = Summation(np.zeros(exact.DIGITS, np.int64), np.array(terms, float), np.zeros(2))
     method.call(job, len(terms), *options)
@@ -96,6 +108,12 @@ def test_terms_can_be_taken_out_again(terms):
 @pytest.mark.parametrize("term", [1 - 2.0**-53, -1.7e308, 1e-310])
 def test_carries_keep_a_long_sum_exact(term):
     assert value(summed([term], 10**6, 0).digits) == 10**6 * Fraction(term)
+
+
+@given(st.lists(DOUBLES, max_size=5), st.sampled_from([1, 10**5]))
+def test_a_window_holds_the_whole_sum(terms, repeats):
+    job = summed(terms, repeats, method=within_window)
+    assert job.out.tobytes() == summed(terms, repeats, 0).out.tobytes() and not job.digits.any()
 
 
 @given(st.lists(MODERATE))

@@ -95,6 +95,28 @@ def test_vectors(x, count):
     assert job.out[7, :2].tolist() == [quarters.sum(), a.max()]
 
 
+@step
+def across_lanes(job: Operands, first: int, bit: int) -> int:
+    a, b, out = load(job.x), load(job.x + WIDTH), job.out
+    store(out[0], vectors.gather_pair(job.x, 2)[0])
+    store(out[1], vectors.swapped(a))
+    store(out[2], vectors.suffix_max(a))
+    store(out[3], vectors.where_bit(first, bit, a, b))
+    return 0
+
+
+@given(
+    st.lists(NUMBERS, min_size=2 * WIDTH, max_size=2 * WIDTH), st.integers(0, 99), st.integers(0, 6)
+)
+def test_moves_across_lanes(x, first, bit):
+    job = operands(x)
+    across_lanes.call(job, first, bit)
+    (a, b), lanes = np.split(job.x, 2), np.arange(WIDTH)
+    highest = np.maximum.accumulate(a[::-1])[::-1]
+    rows = [job.x[::2], a[lanes ^ 1], highest, np.where((first + lanes) >> bit & 1, a, b)]
+    np.testing.assert_array_equal(job.out[:4], rows)
+
+
 def test_steps_call_each_other_and_count_atomically_across_threads():
     job, call, address = operands([]), relay.call, count_up.address
     with ThreadPoolExecutor(4) as pool:

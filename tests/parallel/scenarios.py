@@ -17,6 +17,7 @@ from mpi4py import MPI
 
 import pamirjit as pj
 from pamirjit.api.options import Options
+from pamirjit.engine import workspace
 from pamirjit.engine.workspace import Workspace
 from pamirjit.parallel.host import core_count
 from pamirjit.parallel.ranks import Ranks
@@ -118,6 +119,22 @@ def searches_and_audits_have_the_serial_bits():
     assert result.levels[0].estimate == 0
     assert math.isclose(result.estimate, 2e-6 * math.pi**1.5, rel_tol=1e-4)
     as_serial(pj.integrate_many, SQUARE, [0.0, 0.01, 0.1], f=ring, rtol=1e-4)
+
+
+def late_root(x):
+    """An oblique kink, and a root that a few regions meet once there are many."""
+    return abs(x[0] - 0.7 * x[1] - 0.2) + (1e-3 * math.sqrt(0.03 - x[1]) if x[1] < 0.03 else 0.0)
+
+
+@scenario
+def packed_pools_have_the_serial_bits():
+    usual = workspace._KEPT_BYTES
+    workspace._KEPT_BYTES = 0  # Each rank then packs its pool when it first receives regions.
+    try:
+        for f, args in ((late_root, ()), (peak, (0.3, 0.7))):
+            as_serial(pj.integrate, SQUARE, f=f, args=args, rtol=1e-7, surfaces=())
+    finally:
+        workspace._KEPT_BYTES = usual
 
 
 @scenario

@@ -59,3 +59,11 @@ def test_lines_that_differ_by_phase_cost_no_more_on_a_background():
     runs = [pj.integrate(chirp, pj.Box.unit(3), args=(b,), rtol=0, atol=1e-8) for b in (0.0, 2.0)]
     assert runs[1].success and abs(runs[1].estimate - 2 - (side**3).real) <= 1e-8
     assert runs[1].nfev < 2 * runs[0].nfev
+
+
+def test_seeds_that_were_left_without_a_plan_are_refined_if_they_cancel():
+    def f(x):
+        return (x[0] + 1e-5) / (1 + x[0] ** 2) ** 2
+
+    result = pj.integrate(f, pj.Box(-math.inf, math.inf), rtol=1e-7)
+    assert result.success and result.estimate == pytest.approx(1e-5 * math.pi / 2, rel=1e-7)

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pamirjit.IntegrationWarning")
 
 KEPT = Path(__file__).with_name("kept")
 MAKE = runpy.run_path(str(KEPT / "make.py"))
-CALLS, cone = MAKE["CALLS"], MAKE["cone"]
+KEPT_CALLS, cone = MAKE["KEPT_CALLS"], MAKE["cone"]
 SQUARE = pj.Box.unit(2)
 SOUND = (KEPT / "integrate-1.ckpt").read_bytes()
 
@@ -40,17 +40,19 @@ def from_another_release(block):
 
 
 @pytest.mark.parametrize("change", [id, from_another_python, from_another_release])
-@pytest.mark.parametrize("call", CALLS)
-def test_a_format_1_file_resumes_to_the_right_integral_with_its_work_kept(tmp_path, call, change):
-    path = shutil.copy(KEPT / f"{call.__name__}-1.ckpt", tmp_path)
+@pytest.mark.parametrize(("version", "call"), [(v, c) for v in KEPT_CALLS for c in KEPT_CALLS[v]])
+def test_an_old_file_resumes_to_the_right_integral_with_its_work_kept(
+    tmp_path, version, call, change
+):
+    path = shutil.copy(KEPT / f"{call.__name__}-{version}.ckpt", tmp_path)
     rewrite(path, change)
-    blocks = map(archive.Block.decode, archive.read(path))
-    work = sum(block.arrays["tally"][0] for block in blocks if block.kind == "state")
+    states = [b for b in map(archive.Block.decode, archive.read(path)) if b.kind == "state"]
+    work = sum(block.arrays["tally"][0] + block.values.get("earlier", 0) for block in states)
     # This saves it again in the present format, and does nothing else.
     saved = call(checkpoint=path, max_eval=100)
     assert np.sum(saved.nfev) == work > 400
     if change is id:
-        _, exact, rtol = CALLS[call]
+        _, exact, rtol = KEPT_CALLS[version][call]
         result = call(checkpoint=path)
         assert np.all(result.success) and result.estimate == pytest.approx(exact, rel=rtol)
         # The levels that were complete still have their old times, so they were not done again.

@@ -71,6 +71,22 @@ def named_point(**options):
     return pj.integrate(cone, triangle, args=0.5, rtol=1e-6, points=[0.25, 0.25], **options)
 
 
+def unmarked_edge(**options):
+    return pj.integrate(step, SQUARE, args=0.8, rtol=1e-6, surfaces=(), **options)
+
+
+def lattice(**options):
+    return pj.integrate(wave, pj.Box.unit(9), args=1.0, rtol=1e-5, method="qmc", **options)
+
+
+def bell(x):
+    return math.exp(-np.sum((x - 3) ** 2) - np.sum(x - 3) ** 2)
+
+
+def fitted(**options):
+    return pj.integrate(bell, pj.Box([-np.inf] * 4, [np.inf] * 4), rtol=1e-9, **options)
+
+
 def wave_integral(rate, dim):
     return math.cos(rate * dim / 2) * (2 * math.sin(rate / 2) / rate) ** dim
 
@@ -88,11 +104,20 @@ CALLS = {
     named_point: (30_000, volume(0.5), 1e-6),
 }
 
+# By format. Those left out of format 2 now end before their stop, or in their first level.
+KEPT_CALLS = {1: CALLS}
+KEPT_CALLS[2] = {
+    **{call: CALLS[call] for call in CALLS if call not in (simplex, oblique_edge, named_point)},
+    unmarked_edge: (30_000, 0.45, 1e-6),
+    lattice: (400_000, wave_integral(1.0, 9), 1e-5),
+    fitted: (1_600_000, math.pi**2 / math.sqrt(5), 1e-9),
+}
+
 if __name__ == "__main__":
     from pamirjit.engine.checkpoint.archive import VERSION
 
     warnings.simplefilter("ignore", pj.IntegrationWarning)
-    for call, (max_eval, *_) in CALLS.items():
+    for call, (max_eval, *_) in KEPT_CALLS[VERSION].items():
         path = Path(__file__).with_name(f"{call.__name__}-{VERSION}.ckpt")
         if not path.exists():
             result = call(max_eval=max_eval, checkpoint=path)

@@ -1,0 +1,53 @@
+"""The sweep over a rule's lines, against the same sums in NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.polynomial import legendre
+
+from pamirjit.engine.adaptive.error.null_rules import sweep_tails
+from pamirjit.engine.adaptive.parameters import HALF_DEGREE_FROM, MAX_ORDER
+from pamirjit.engine.adaptive.rules.nodes import nodes_for
+from pamirjit.engine.adaptive.state import Tails
+from pamirjit.native.jit import step
+from pamirjit.native.structs import Floats, Floats2, Struct, struct
+
+SPARE = 64 * MAX_ORDER
+
+
+@struct
+class Sweep(Struct):
+    values: Floats
+    nulls: Floats2
+    strip: Floats
+    out: Tails
+
+
+@step
+def sweep(job: Sweep, size: int, apart: int, n: int) -> int:
+    sweep_tails(job.values, size, apart, n, job.nulls, job.strip, job.out)
+    return 0
+
+
+def tail_at(lines, degree):
+    """Of [layer, node, line], the size of the coefficients of this degree and the one below."""
+    rules = legendre.legvander(legendre.leggauss(lines.shape[1])[0], degree)[:, -2:]
+    return abs(np.einsum("anb,nk->abk", lines, rules)).sum(axis=2)
+
+
+@given(st.integers(1, 20), st.integers(2, MAX_ORDER), st.integers(1, 20), st.integers(0, 99))
+@pytest.mark.parametrize("beyond", [np.nan, 1e300])
+def test_every_line_is_read_and_nothing_else(beyond, layers, n, apart, seed):
+    lines = np.random.default_rng(seed).normal(0.5, size=(layers, n, apart))
+    job = Sweep(np.r_[lines.ravel(), [beyond] * SPARE], nodes_for(1).nulls[n], np.empty(SPARE))
+    sweep.call(job, lines.size, apart, n)
+    tails, starts = tail_at(lines, n - 1), abs(lines).sum(axis=1)
+    if n >= HALF_DEGREE_FROM:
+        starts = np.minimum(starts, tail_at(lines, n // 2) ** 2 / tails)
+    starts = np.maximum(starts, tails)
+    scores, out = tails**2 / starts, job.out
+    layer, line = np.unravel_index(scores.argmax(), scores.shape)
+    expected = [tails.sum(), starts.sum(), scores.sum(), scores.max(), tails[layer, line]]
+    assert [out.total, out.starts, out.scores, out.worst, out.tail] == pytest.approx(expected)
+    assert out.node == layer * n * apart + line
