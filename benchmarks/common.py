@@ -7,6 +7,7 @@ import platform
 import statistics
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -91,6 +92,15 @@ def best_in_turn(measures, rounds):
     """The least outcome of each named measurement. They take turns, so a slow spell hits all."""
     outcomes = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
     return {name: min(outcome[name] for outcome in outcomes) for name in measures}
+
+
+def least_times(calls, rounds=20):
+    """The least time of each of some short calls, from bursts of them in turn."""
+
+    def burst(call):
+        return best_time(call, repeats=200, budget=0.01)[0]
+
+    return best_in_turn({name: partial(burst, call) for name, call in calls.items()}, rounds)
 
 
 def relative_error(estimate, exact):

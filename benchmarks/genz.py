@@ -5,6 +5,7 @@ no peer got right has no ratio. Where we fail, the case is listed as one that a 
 """
 
 import json
+import math
 import statistics
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from common import Outcome, duration, factor, geometric_mean
 from pamirjit.problems import GENZ_FAMILIES, Problem, genz
 
 OURS = "pamirjit"
+TARGETS = 15, 5, 1.2
 
 
 class Case(NamedTuple):
@@ -101,6 +103,22 @@ def report_ratios(cases, options):
     )
 
 
+def report_targets(cases, options):
+    def mean(family=None):
+        return geometric_mean(c.ratio for c in cases if c.ratio and family in (None, c.family))
+
+    found = {
+        "All": mean(),
+        "The least family": min(map(mean, options.families)),
+        "The least case": min(
+            (case.ratio or 0.0 for case in cases if case.rival), default=math.nan
+        ),
+    }
+    for (name, ratio), target in zip(found.items(), TARGETS, strict=True):
+        print(f"{name}, {factor(ratio)}; {common.verdict(f'target {target}x', ratio >= target)}.")
+    print()
+
+
 def report_losses(cases):
     lost = [case for case in cases if case.rival and (case.ratio or 0) < 1]
     print(f"A peer wins {len(lost)} of {len(cases)} cases.\n")
@@ -148,6 +166,7 @@ def main():
         print(f"SciPy is also stopped after {peers.SCIPY_SECONDS} s.\n")
     if not options.peers_only:
         report_ratios(cases, options)
+        report_targets(cases, options)
         report_losses(cases)
         print(
             "Not counted above: the first call for each family and dimension compiles, in "

@@ -27,13 +27,14 @@ CASES = {
 }
 
 
-def warm_time(quad, f, lower, upper, exact):
-    call = partial(quad, f, lower, upper)
-    # A function is compiled once its calls have cost as much as that would.
-    for _ in range(3000):
-        value = call()[0]
-    assert math.isclose(value, exact, rel_tol=2e-8, abs_tol=2e-8)
-    return common.best_time(call, repeats=2000)[0]
+def warm_times(f, lower, upper, exact):
+    """Ours and SciPy's, in turns."""
+    calls = {quad: partial(quad, f, lower, upper) for quad in (pj.quad, integrate.quad)}
+    for call in calls.values():
+        # A function is compiled when it comes again.
+        values = [call()[0] for _ in range(10)]
+        assert math.isclose(values[-1], exact, rel_tol=2e-8, abs_tol=2e-8)
+    return common.least_times(calls).values()
 
 
 def main():
@@ -42,7 +43,7 @@ def main():
     pj.integrate(lambda x: x[0], pj.Box(0, 1))
     rows, ratios = [], []
     for name, case in CASES.items():
-        ours, theirs = (warm_time(quad, *case) for quad in (pj.quad, integrate.quad))
+        ours, theirs = warm_times(*case)
         ratios.append(theirs / ours)
         rows.append([name, duration(ours), duration(theirs), factor(ratios[-1])])
     common.table(["Integral", "pamirjit", "SciPy", "Ratio"], rows)

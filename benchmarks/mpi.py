@@ -1,4 +1,4 @@
-"""MPI on a narrow peak off centre: speed on two ranks; balance and traffic on many."""
+"""MPI on a narrow peak off centre: speed on two threads and ranks; balance and traffic on many."""
 
 import json
 import math
@@ -36,17 +36,19 @@ def peak(x):
 
 
 @njit
-def rings(x):
+def rings(x, rate):
     """A peak at the same place, with ripples that no change of coordinates removes."""
     squared = np.sum((x - 0.3) ** 2)
-    return (2 + math.cos(200 * squared)) / (1e-3 + squared) ** 2
+    return (2 + math.cos(rate * squared)) / (1e-3 + squared) ** 2
 
 
 BOX, QUIET = pj.Box.unit(4), {"workers": 1, "progress": False}
 CALLS = {
     "pamir": partial(pj.pamir, peak, BOX, levels=9, eps=1e-9, thin_after=4, **QUIET),
-    "integrate": partial(pj.integrate, rings, BOX, rtol=1e-12, **QUIET),
+    "integrate": partial(pj.integrate, rings, BOX, args=200.0, rtol=1e-12, **QUIET),
 }
+# Only timed: a run in which what is paid once, or once a level, counts for less.
+LONGER = {"integrate, finer ripples": partial(CALLS["integrate"], args=500.0)}
 
 
 class Metered:
@@ -104,15 +106,15 @@ def count_traffic(name):
 
 
 def time_ranks(name):
-    """One of two ranks. They take turns: the first alone, both together, and a run for each."""
+    """One of two ranks. In turn: the first alone, on two threads, both together, a run for each."""
     from mpi4py import MPI
 
     world, results = MPI.COMM_WORLD, set()
 
-    def measure(comm, active=True):
+    def measure(comm, active=True, workers=1):
         def run():
             if active:
-                result = CALLS[name](comm=comm)
+                result = (CALLS | LONGER)[name](comm=comm, workers=workers)
                 results.add((result.estimate, result.nfev))
             request = world.Ibarrier()
             while not request.Test():
@@ -122,7 +124,8 @@ def time_ranks(name):
 
     measures = {
         "one": partial(measure, MPI.COMM_SELF, world.rank == 0),
-        "two": partial(measure, world),
+        "threads": partial(measure, None, world.rank == 0, 2),
+        "ranks": partial(measure, world),
         "apart": partial(measure, MPI.COMM_SELF),
     }
     times = common.best_in_turn(measures, rounds=7)
@@ -141,18 +144,18 @@ def column(run, key):
 
 
 def speed():
-    common.heading("Two ranks against one, each with one thread")
+    common.heading("Two threads and two ranks, against two separate processes")
     rows = []
-    for name in CALLS:
+    for name in CALLS | LONGER:
         run = launch(time_ranks, name, 2)
-        gain, ceiling = run["one"] / run["two"], 2 * run["one"] / run["apart"]
-        target = common.verdict(f"{SPEED_TARGET:.0%} of that", gain >= SPEED_TARGET * ceiling)
-        times = [common.duration(run[key]) for key in ("one", "two")]
-        gains = common.factor(gain), common.factor(ceiling), target
-        rows.append([name, f"{run['nfev']:.3g}", *times, *gains, run["same"]])
-    columns = ["Call", "Evaluations", "One rank", "Two ranks", "Gain"]
-    columns += ["Gain of two separate runs", "Target", "Same bits"]
-    common.table(columns, rows)
+        ceiling = 2 * run["one"] / run["apart"]
+        row = [name, f"{run['nfev']:.3g}", common.duration(run["one"]), common.factor(ceiling)]
+        for gain in (run["one"] / run[key] for key in ("threads", "ranks")):
+            target = common.verdict(f"{SPEED_TARGET:.0%}", gain >= SPEED_TARGET * ceiling)
+            row.append(f"{common.factor(gain)}, {gain / ceiling:.0%} ({target})")
+        rows.append([*row, run["same"]])
+    columns = ["Call", "Evaluations", "One thread", "Gain of two processes"]
+    common.table([*columns, "Of two threads", "Of two ranks", "Same bits"], rows)
 
 
 def traffic():

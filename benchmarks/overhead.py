@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 import common
-from common import duration, factor
+from common import duration, factor, verdict
 from numba import njit
 
 import pamirjit as pj
@@ -33,11 +33,6 @@ def complex_valued(x):
     return value + 1j * (value * x[0])
 
 
-def warm_time(call):
-    call()
-    return common.best_time(call, repeats=2000)
-
-
 def trivial_call():
     common.heading("A warm call on x y over the unit square")
     box = pj.Box.unit(2)
@@ -46,9 +41,10 @@ def trivial_call():
         "integrate(f, box)": lambda: pj.integrate(trivial, box),
         "pamir(f, box, levels=1)": lambda: pj.pamir(trivial, box, levels=1),
     }
-    common.table(
-        ["Call", "Time"], ([f"`{name}`", duration(warm_time(f)[0])] for name, f in calls.items())
-    )
+    times = common.least_times(calls)
+    common.table(["Call", "Time"], ([f"`{name}`", duration(time)] for name, time in times.items()))
+    _, ours, papers = times.values()
+    print(verdict("`pamir` within 2x of `integrate`", papers <= 2 * ours) + ".\n")
 
 
 def threads():
@@ -57,20 +53,23 @@ def threads():
     for dim, rtol in [(2, 1e-6), (2, 1e-12), (3, 1e-6), (3, 1e-11), (4, 1e-8), (5, 1e-7)]:
         p = problems.genz("gaussian", dim)
         call = partial(pj.integrate, p.f, p.domain, args=p.args, rtol=rtol)
-        (one, result), (every, _) = (warm_time(partial(call, workers=n)) for n in (1, -1))
-        rows.append([dim, rtol, result.nfev, duration(one), duration(every), factor(one / every)])
+        one, every = common.least_times({n: partial(call, workers=n) for n in (1, -1)}).values()
+        rows.append([dim, rtol, call().nfev, duration(one), duration(every), factor(one / every)])
     common.table(["Dim", "rtol", "Evaluations", "One thread", "All cores", "Speed-up"], rows)
 
 
 def components():
     common.heading("Several components: a Gaussian and its moments in 4-D, on one thread")
-    rows, costs = [], []
-    for name, f in {"scalar": scalar, "3-tuple": triple, "complex": complex_valued}.items():
-        seconds, result = warm_time(partial(pj.integrate, f, pj.Box.unit(4), rtol=1e-10, workers=1))
-        costs.append(seconds / result.nfev)
-        ratio = factor(costs[-1] / costs[0])
-        rows.append([name, result.evaluator, result.nfev, duration(costs[-1]), ratio])
-    common.table(["Value", "Path", "Evaluations", "Time an evaluation", "Against scalar"], rows)
+    functions = {"scalar": scalar, "3-tuple": triple, "complex": complex_valued}
+    solve = partial(pj.integrate, domain=pj.Box.unit(4), rtol=1e-10, workers=1)
+    results = {name: solve(f) for name, f in functions.items()}
+    times = common.least_times({name: partial(solve, f) for name, f in functions.items()})
+    costs, rows = {name: times[name] / results[name].nfev for name in functions}, []
+    for name, most in {"scalar": None, "3-tuple": 1.6, "complex": 1.4}.items():
+        ratio = costs[name] / costs["scalar"]
+        target = verdict(factor(most), ratio <= most) if most else "-"
+        rows.append([name, results[name].nfev, duration(costs[name]), factor(ratio), target])
+    common.table(["Value", "Evaluations", "Time an evaluation", "Against scalar", "Target"], rows)
 
 
 if __name__ == "__main__":

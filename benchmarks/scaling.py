@@ -7,7 +7,7 @@ from common import duration
 
 from pamirjit import problems
 
-MIB = 2**20
+MIB, TARGET_BYTES = 2**20, 400
 BUDGETS = [10**7, 3 * 10**7, 10**8, 3 * 10**8]
 
 
@@ -22,8 +22,10 @@ def growth_row(problem, budget):
     run()
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
+    each = round(peak / regions)
+    met = common.verdict(TARGET_BYTES, each <= TARGET_BYTES)
     times = duration(seconds), duration(seconds / result.nfev)
-    return f"{result.nfev:.1e}", regions, *times, f"{peak / MIB:.1f} MiB", round(peak / regions)
+    return f"{result.nfev:.1e}", regions, *times, f"{peak / MIB:.1f} MiB", each, met
 
 
 def main():
@@ -32,7 +34,15 @@ def main():
     problem = problems.oblique("kink", 3)
     common.warm_up(problem)
     common.table(
-        ["Evaluations", "Regions", "Time", "An evaluation", "Peak allocated", "Bytes a region"],
+        [
+            "Evaluations",
+            "Regions",
+            "Time",
+            "An evaluation",
+            "Peak allocated",
+            "Bytes a region",
+            "Target",
+        ],
         (growth_row(problem, budget) for budget in BUDGETS),
     )
 
