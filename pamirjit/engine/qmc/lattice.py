@@ -17,7 +17,6 @@ from pamirjit.native.jit import kernel, primitive, step
 from pamirjit.native.structs import Floats, Floats2, Ints, Struct, struct
 from pamirjit.native.vectors import WIDTH, Vector, lane_numbers, magnitude, muladd, splat, store
 
-MAX_DIM = 1000
 # The binary digits of z, and so of a point's index.
 _BITS = 40
 _HALF = _BITS // 2

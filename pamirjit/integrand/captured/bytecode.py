@@ -10,9 +10,10 @@ from itertools import pairwise
 from types import CodeType
 from typing import Any
 
+from pamirjit.integrand.captured.references import ATTRIBUTE_LOADS
+
 _INCIDENTAL = ("NOP", "EXTENDED_ARG", "PUSH_NULL", "COPY_FREE_VARS", "NOT_TAKEN")
 _CALLING = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS | inspect.CO_GENERATOR
-_ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 
 
 def by_steps(code: CodeType) -> list[Any]:
@@ -91,7 +92,7 @@ def bare_names(code: CodeType) -> set[Any]:
         step.argval
         for each in _nested(code)
         for step, following in pairwise(_significant(each))
-        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and following.opname not in _ATTRIBUTE_LOADS
+        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and following.opname not in ATTRIBUTE_LOADS
     }
 
 

@@ -20,7 +20,7 @@ _INSTALLED = tuple({sysconfig.get_path(name) for name in ("purelib", "platlib")}
 _STANDARD = sys.base_prefix, sys.base_exec_prefix
 # Any other instruction with a name, a future Python's too, is taken to read a global.
 _NOT_GLOBAL_LOADS = ("STORE_", "DELETE_", "IMPORT_", "LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_")
-_ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
+ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 
 
 def is_library(value: Any) -> bool:
@@ -74,7 +74,7 @@ def _collect(code: CodeType, names: frozenset[str], with_globals: bool, found: A
         is_global = instruction.opcode in dis.hasname and not operation.startswith(
             _NOT_GLOBAL_LOADS
         )
-        if operation in _ATTRIBUTE_LOADS and node is not None:
+        if operation in ATTRIBUTE_LOADS and node is not None:
             node = node.setdefault(name, {})
         elif (is_global and with_globals) or (
             ("LOAD_FAST" in operation or operation == "LOAD_DEREF") and name in names

@@ -24,13 +24,11 @@ from pamirjit.integrand.kernel import (
     WORD,
     Call,
     Integrand,
-    Request,
 )
 
 # A row's record: the value's size, the exception in flight, then the args in Numba's own layout.
 _SIZE, _EXCEPTION, _ARGS = range(3)
 _RETAIN, _RELEASE, _RAISE = range(3)
-_REQUEST_WORDS = len(Request._fields)
 _BATCH_SHAPE = (
     "with vectorized=True the integrand must map points of shape (n, dim) to values of shape "
     "(n, ...), one row a point"

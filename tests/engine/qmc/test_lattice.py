@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pamirjit.engine.qmc.lattice import MAX_DIM, generating_vector, random_shifts, unit_points
+from pamirjit.engine.qmc.lattice import generating_vector, random_shifts, unit_points
+from pamirjit.engine.strategy.plan import MAX_DIM
 
 
 def test_every_axis_has_an_odd_component():

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from llvmlite import ir
 
 from pamirjit.integrand.kernel import Switch
+from pamirjit.native.emit import call_named
 
 BIT, BYTE, INDEX, INT = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 DOUBLE = ir.DoubleType()
@@ -117,9 +118,7 @@ class Code:
 
     def call(self, name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
         """Call an LLVM intrinsic or a function of the C library."""
-        signature = ir.FunctionType(result, [arg.type for arg in args])
-        function = self.module.globals.get(name) or ir.Function(self.module, signature, name)
-        return self.builder.call(function, args)
+        return call_named(self.builder, name, result, *args)
 
     def load(self, pointer: ir.Value, value_type: ir.Type) -> ir.Value:
         return self.builder.load(self.builder.bitcast(pointer, value_type.as_pointer()), align=1)

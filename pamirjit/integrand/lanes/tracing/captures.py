@@ -11,7 +11,6 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from types import (
-    BuiltinFunctionType,
     FunctionType,
     GetSetDescriptorType,
     MemberDescriptorType,
@@ -22,11 +21,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
 
 from pamirjit.integrand.arguments import INT64, remade
 from pamirjit.integrand.captured.guards import Check, Seen, Trail
-from pamirjit.integrand.captured.references import is_library, is_overloaded
+from pamirjit.integrand.captured.walker import is_fixed
 from pamirjit.integrand.kernel import WORD
 from pamirjit.integrand.lanes.array.arrays import Array, Items, Memory
 from pamirjit.integrand.lanes.array.creation import CLASSES
@@ -53,7 +51,6 @@ _MAX_SEPARATE = 32
 # NumPy's C interface: after the object header come data, ndim, dimensions and strides.
 _DATA, _DIMENSIONS, _STRIDES = (object.__basicsize__ + WORD * word for word in (0, 2, 3))
 _FLOATS, _INTEGERS = (float, np.float64), (int, np.int64)
-_NumpyFunction: Any = type(np.sum)
 _NARROW = (np.float16, np.float32, np.complex64, np.int32)
 _WIDER = {"e": Real, "f": Real, "d": Real, "O": Real, "F": Complex, "D": Complex}
 _EXACT = (Fraction, Decimal)
@@ -119,7 +116,7 @@ class Captures:
         """An object that will not change, such as a library's own."""
         if type(value) in (np.float64, np.int64, np.complex128, np.bool_):
             return value.item()
-        if is_number(value) or isinstance(value, str | None) or _is_fixed(value) or is_ours(value):
+        if is_number(value) or isinstance(value, str) or is_fixed(value) or is_ours(value):
             return value
         return self.load(Seen(value, self._trail.constant(value), self._trail), steady=True)
 
@@ -144,7 +141,7 @@ class Captures:
             self._require_type(seen, _INTEGERS)
             self._trail.require(f"{INT64.start} <= {seen.name} < {INT64.stop}")
             return self._integer(self._field("q", seen.name, INT), seen, steady)
-        if value is None or value is Ellipsis or _is_fixed(value):
+        if is_fixed(value):
             return seen.pin()
         seen.pin_type()
         if kind is str or (kind is bool and steady):
@@ -242,16 +239,6 @@ _PLAIN_DESCRIPTORS = (
     staticmethod,
     classmethod,
 )
-
-
-def _is_fixed(value: Any) -> bool:
-    """Whether this is a library's module, class or function, which is known by its identity."""
-    if isinstance(value, np.ufunc | np.dtype | BuiltinFunctionType):
-        return True
-    if isinstance(value, FunctionType):
-        # A library's closure is made anew with each object that has one.
-        return (is_library(value) and "<locals>" not in value.__qualname__) or is_overloaded(value)
-    return isinstance(value, ModuleType | type | types.Type | _NumpyFunction) and is_library(value)
 
 
 def _is_long(items: Any) -> bool:
