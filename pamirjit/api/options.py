@@ -131,6 +131,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "keep_regions": flag,
 }
 
+_SCIPYS = {"epsrel": "rtol", "epsabs": "atol"}
+
 # Options that leave nothing behind in a run.
 _PLAIN = {"args", "vectorized", "workers", "max_eval", "max_time", "max_memory", "progress"}
 
@@ -149,7 +151,9 @@ class Options(Controls):
     def __init__(self, call: str, given: Any, surfaces: Any = None, log: Any = False) -> None:
         for name, value in given.items():
             if name not in _CHECKS:
-                raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
+                ours = call != "pamir" and _SCIPYS.get(name)
+                hint = f"; here it is {ours!r}" if ours else ""
+                raise TypeError(f"{call}() got an unexpected keyword argument {name!r}{hint}")
             if value is not None or getattr(Options, name) is not None:
                 self.__dict__[name] = _CHECKS[name](name, value)
         self.surfaces = checked_surfaces(surfaces)

@@ -18,7 +18,7 @@ from pamirjit.native.terminal import notice
 
 __all__ = ["Step", "inlined", "kernel", "optimize", "primitive", "step"]
 
-_COMPILING = "pamirjit is compiling its engine for this processor, once only ..."
+_COMPILING = "pamirjit is compiling its engine for this kind of integral, to be cached ..."
 _lock = threading.RLock()
 _addresses: dict[str, int] = {}
 

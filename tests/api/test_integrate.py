@@ -350,3 +350,8 @@ def test_a_repeated_call_has_its_own_levels_and_exceptions_and_keeps_no_args():
     assert gone() is None
     with pytest.raises(ArithmeticError, match="negative: -3"):
         pj.integrate(f, LINE, args=np.array([-3.0]))
+
+
+def test_scipys_name_for_a_tolerance_is_answered_with_ours():
+    with pytest.raises(TypeError, match="'epsrel'; here it is 'rtol'"):
+        pj.integrate(lambda x: x[0], pj.Box(0, 1), epsrel=1e-3)
