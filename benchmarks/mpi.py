@@ -48,7 +48,7 @@ CALLS = {
     "integrate": partial(pj.integrate, rings, BOX, args=200.0, rtol=1e-12, **QUIET),
 }
 # Only timed: a run in which what is paid once, or once a level, counts for less.
-LONGER = {"integrate, finer ripples": partial(CALLS["integrate"], args=500.0)}
+LONGER = {"integrate, finer ripples": partial(CALLS["integrate"], args=280.0, method="adaptive")}
 
 
 class Metered:

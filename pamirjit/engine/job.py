@@ -176,9 +176,9 @@ class Job:
             case state.NEED_POOL:
                 fits = space.reserve_pool(run.wanted) or space.make_room()
             case state.NEED_WIDTH:
-                if not space.unpack(run.pool.count + run.batch.count):
+                fits = space.unpack(run.pool.count + run.batch.count) or space.make_room()
+                if not fits:
                     self.drop_batch()
-                    fits = space.make_room()
             case state.RECONSIDER:
                 if change := self.successor():
                     change()

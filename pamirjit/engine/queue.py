@@ -9,9 +9,9 @@ SEGMENT = 512
 # Calls are sized to last between these times, so that a slow integrand can be interrupted.
 _QUICK_CALL, _SLOW_CALL = 2e-3, 5e-2
 _POLL_SECONDS = 0.05
-# Reading the clock costs as much as a small call. After one of so many points that was this
-# brief, so many calls go without.
-_TELLING, _BRIEF, _UNCLOCKED = 16, 1e-4, 7
+# Reading the clock costs as much as a small call. After a call of so many points that was this
+# brief, so many more may go without.
+_TELLING, _BRIEF, _UNCLOCKED = 16, 1e-4, 256
 
 
 @kernel
@@ -41,7 +41,7 @@ def flush(run: Run, worker: Worker) -> None:
             keep_evidence(run, worker, done, request.size)
             worker.fault, run.fault = RAISED, 1
         done += request.size
-        worker.unclocked -= 1
+        worker.unclocked -= request.size
         if worker.unclocked < 0:
             _tick(run, worker)
     worker.spent += worker.queued

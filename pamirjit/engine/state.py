@@ -300,7 +300,7 @@ class Worker(Struct):
     portion: int  # points for each call of the integrand
     first_portion: int  # while its speed is not yet known
     ticked: float
-    unclocked: int  # calls that may pass before the clock is read again
+    unclocked: int  # points that may pass before the clock is read again
     poll: int  # on the main thread, a function that runs Python's signal handlers
     poll_at: float
     evidence: Floats2  # [coordinate, point]: where the integrand raised or was not finite

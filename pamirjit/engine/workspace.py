@@ -102,7 +102,8 @@ class Workspace:
             regions.items, regions.item_words = items, regions.shape_words // items
             regions.head, regions.shape, regions.sums = (np.empty((0, n)) for n in row_words)
         self.max_memory = self.buffer_memory = self.usual_batch = 0
-        self.may_pack = True  # It is tried only once.
+        # Packing is tried only once. Seeds are written whole, so the run cannot then begin again.
+        self.may_pack = True
         chunk = _BATCH_CHUNK if sizes.batched else self.pointwise_chunk
         self.chunk = max(min(chunk, _CHUNK_VALUES // sizes.components), SEGMENT)
         self.workers: list[Worker] = []
@@ -183,6 +184,11 @@ class Workspace:
     def pool_row_bytes(self) -> int:
         pool = self.run.pool
         return int(8 * (pool.head_words + pool.shape_words + pool.sums_words))
+
+    @property
+    def packed_row_bytes(self) -> int:
+        batch = self.run.batch
+        return int(self.row_bytes - 8 * batch.items * (batch.item_words - self.packed_words))
 
     def reserve_pool(self, count: int, incoming: np.ndarray | None = None) -> bool:
         """Let the pool hold `count` regions, some with these shapes, if memory allows."""

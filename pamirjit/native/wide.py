@@ -165,7 +165,7 @@ def leading(x: Number, count: int) -> Number:
 @kernel
 def raised(x: Number, power: float) -> Number:
     """A `Wide` is raised only to whole powers."""
-    if isinstance(x, Wide) or power == float(int(power)):
+    if isinstance(x, Wide) or power == float(int(power)) != 0.0:
         result = x
         for _ in range(int(abs(power)) - 1):
             result = result * x

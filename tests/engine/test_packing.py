@@ -4,6 +4,7 @@ import math
 import tracemalloc
 from functools import partial
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
@@ -109,22 +110,24 @@ def test_a_row_of_a_sweep_leaves_the_next_a_whole_pool(monkeypatch, widths):
     assert outcome(call()) == outcome(wide) and seen.count("pack") >= 3
 
 
-def test_a_pool_that_cannot_be_widened_stays_within_its_memory(monkeypatch, widths):
-    widths()
-    refusals, unpack = [], Workspace.unpack
+@pytest.mark.parametrize("max_memory", [0.7e6, 0.9e6, 1.2e6])
+def test_a_pool_too_full_to_be_widened_makes_room_and_loses_no_batch(monkeypatch, max_memory):
+    counts, refusals, unpack = [], [], Workspace.unpack
 
-    def crowded(space, count):
-        """As if the pool had been allowed no more than it holds."""
-        if not refusals:
-            space.run.pool_limit = count
+    def f(x):
+        counts.append(len(x))
+        return np.cos(3000 * x[:, 0] * x[:, 1]) + 1e-7 / np.sqrt(abs(x[:, 0] - 0.6))
+
+    def watched(space, count):
         refusals.append(not unpack(space, count))
-        assert space.run.pool.capacity <= space.run.pool_limit or refusals[-1]
         return not refusals[-1]
 
-    monkeypatch.setattr(Workspace, "unpack", crowded)
-    result = solve(args=1e-3)
-    assert refusals[0] and result.status in ("converged", "max_memory")
-    assert abs(result.estimate - kinked_integral(1e-3)) <= result.error
+    monkeypatch.setattr(Workspace, "unpack", watched)
+    result = pj.integrate(f, SQUARE, vectorized=True, max_memory=max_memory, **OPTIONS)
+    exact = float(mpmath.si(3000)) / 3000 + 2e-7 * (math.sqrt(0.6) + math.sqrt(0.4))
+    assert refusals[0] and abs(result.estimate - exact) <= result.error
+    # Only a run that has to stop there drops the batch.
+    assert refusals[-1] or sum(counts) - result.nfev < 100
 
 
 def test_a_region_in_three_dimensions_takes_under_400_bytes():

@@ -137,6 +137,20 @@ def packed_pools_have_the_serial_bits():
         workspace._KEPT_BYTES = usual
 
 
+def root_in_a_strip(x):
+    return abs(math.sin(20 * x[0] * x[1])) + (1e-3 / math.sqrt(x[0]) if x[1] < 0.02 else 0.0)
+
+
+@scenario
+def packed_and_wide_pools_resume_in_the_same_memory():
+    options = {"method": "adaptive", "surfaces": (), "rtol": 1e-7, "max_eval": 1e8, "workers": 1}
+    for memory in (100_000, 139_495):
+        options |= {"max_memory": memory, "checkpoint": FOLDER / f"mixed-{memory}", "comm": WORLD}
+        first, second = (pj.integrate(root_in_a_strip, SQUARE, **options) for _ in range(2))
+        assert second.nfev >= first.nfev > 0
+        assert abs(second.estimate - first.estimate) <= first.error + second.error
+
+
 @scenario
 def surfaces_have_the_serial_bits():
     result, _ = as_serial(pj.integrate, CUBE, args=(0.3, 0.7), rtol=1e-11)

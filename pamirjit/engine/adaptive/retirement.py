@@ -38,4 +38,8 @@ def retire(run: AdaptiveRun) -> int:
     dropped = pool.count - kept
     pool.count, run.resting = kept, run.resting - dropped
     run.tally[state.RETIRED] += int(spent / state.RETIRED_UNIT) + 1
+    # A batch may be waiting for room. Its parents have moved down, and dropping it undoes nothing.
+    run.before[state.RETIRED] = run.tally[state.RETIRED]
+    for i in range(run.batch.count):
+        head_of(run.batch, i).parent -= dropped
     return dropped

@@ -103,7 +103,13 @@ def restore(job: Job, block: Block) -> None:
         view[...] = saved
     if run.pool.count + len(piece) > run.pool_limit * _FULL:
         _take_over_memory(space, team, block.values["shares"])
-    if not rows.insert(space, piece, block.values["resting"]):
+    if rows.insert(space, piece, block.values["resting"]):
+        return
+    # Ranks may have saved packed pools beside wide ones, whose regions are now mixed.
+    allowed = space.max_memory * math.ceil(block.values["shares"] / team.size)
+    if space.packed_words and (run.pool.count + len(piece)) * space.packed_row_bytes <= allowed:
+        rows.force(space, piece, block.values["resting"])
+    else:
         raise ValueError(
             f"max_memory={space.max_memory} is too small for the regions in the checkpoint; "
             "raise it, or use more ranks"

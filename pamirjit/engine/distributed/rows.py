@@ -61,7 +61,8 @@ def force(space: Workspace, rows: np.ndarray, resting: bool) -> None:
     if not insert(space, rows, resting):
         needed = (space.run.pool.count + len(rows)) * space.row_bytes
         space.run.pool_limit = -(-needed // space.pool_row_bytes)
-        insert(space, rows, resting)
+        if not insert(space, rows, resting):
+            raise MemoryError(f"no room for {len(rows):,} regions")
 
 
 def remove(space: Workspace, which: np.ndarray) -> None:
