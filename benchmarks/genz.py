@@ -55,6 +55,18 @@ class PeerRuns:
         return {name: Outcome(**saved[name]) for name in self.names}
 
 
+def in_turns(case, options):
+    """Time us and the rival twice more, so that a slow spell of the host hits neither alone."""
+    outcomes = dict(case.outcomes)
+    for _ in range(2 if case.rival else 0):
+        again = {
+            OURS: common.score_ours(case.problem, options.max_eval),
+            case.rival: peers.run(case.rival, case.problem, options.peer_budget),
+        }
+        outcomes |= {name: min(outcome, outcomes[name]) for name, outcome in again.items()}
+    return case._replace(outcomes=outcomes)
+
+
 def mean_ratio(cases):
     return factor(geometric_mean(case.ratio for case in cases if case.ratio))
 
@@ -82,7 +94,8 @@ def measure(options, peer_runs, cases, compile_times):
                     if not group:
                         compile_times.append(common.warm_up(problem))
                     ours[OURS] = common.score_ours(problem, options.max_eval)
-                group.append(Case(family, problem, ours | peer_runs.outcomes(problem)))
+                case = Case(family, problem, ours | peer_runs.outcomes(problem))
+                group.append(case if options.reuse or not ours else in_turns(case, options))
             cases += group
             cells = (cell([case.outcomes[name] for case in group]) for name in group[0].outcomes)
             yield family, dim, *cells, mean_ratio(group)

@@ -48,7 +48,9 @@ def as_rows(rows: Any) -> Rows:
     if len(set(map(len, rows))) == 1:
         items = list(chain.from_iterable(rows))
         if set(map(type, items)) in ({float}, {np.float64}):
-            return FloatRows(np.array(items, float).reshape(len(rows), -1), type(items[0]))
+            return FloatRows(
+                np.fromiter(items, float, len(items)).reshape(len(rows), -1), type(items[0])
+            )
     return rows
 
 
