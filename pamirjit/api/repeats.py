@@ -95,7 +95,7 @@ def solve_again(
         hash(key)
     except TypeError:  # An option cannot be hashed.
         key = None
-    if (job := _taken(key)) is not None:
+    if (job := _taken(key) or _taken(_to_give_way(key))) is not None:
         integrand = bind(f, [args], domain, job.controls)
         if job.turn_to(integrand) and job.move(domain):
             return _finish(key, job, job.space.replay())
@@ -105,6 +105,12 @@ def solve_again(
     if job is not None:
         _keep(key, job)
     return result
+
+
+def _to_give_way(key: Any) -> Hashable:
+    """Once no more jobs can be kept, the oldest that differs only in its function; or None."""
+    others: Any = list(_kept) if key is not None and len(_kept) >= _MOST else ()
+    return next((other for other in others if other[1:] == key[1:]), None)
 
 
 def _taken(key: Hashable) -> Any:

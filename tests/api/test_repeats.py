@@ -132,3 +132,11 @@ def test_threads_never_share_a_kept_job():
     with ThreadPoolExecutor(4) as pool:
         for values, exact in pool.map(integrals, [1.0, 2.0, 3.0, 4.0]):
             assert values == pytest.approx(exact, rel=1e-10)
+
+
+def test_more_functions_than_kept_jobs_take_turns_with_those(monkeypatch):
+    functions = {k: eval(f"lambda x: x[0] * x[1] + {k}") for k in range(repeats._MOST + 2)}
+    for _ in range(2):
+        for k, f in functions.items():
+            assert pj.integrate(f, PLANES[0], rtol=3e-7).estimate == pytest.approx(k + 0.25)
+        monkeypatch.setattr(repeats, "solve", None)
