@@ -124,10 +124,8 @@ def _weigh_coded(
         return False
     sums[_MASS] += lane_sum(mass) / table.count
     for row, total in enumerate((a, b, c, d)):
-        sums[2 * row], sums[2 * row + 1] = (
-            (sums[2 * row] if start else 0.0) + lane_sum(total),
-            first,
-        )
+        sums[2 * row] = (sums[2 * row] if start else 0.0) + lane_sum(total)
+        sums[2 * row + 1] = first
     return True
 
 
@@ -187,9 +185,8 @@ def _plain_volume(region: Region, table: Table) -> float:
     for d in range(region.dim if plain else 0):
         axis = region.axes[d]
         grain = resolution(region, d, fmax(abs(axis.lower), abs(axis.upper)))
-        plain &= (
-            is_even(region, axis) and table.gap * (axis.upper - axis.lower) > P.CLEARANCE * grain
-        )
+        plain &= is_even(region, axis)
+        plain &= table.gap * (axis.upper - axis.lower) > P.CLEARANCE * grain
         volume *= axis.upper - axis.lower
     return volume if plain else 0.0
 
