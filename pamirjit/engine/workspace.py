@@ -198,9 +198,14 @@ class Workspace:
             self.may_pack = False
             if packing.is_plain(run.pool.shape[: run.pool.count], run.pool.items, words):
                 self._set_width(words)
-        suits = incoming is None or not self.is_packed
-        suits = suits or packing.is_plain(incoming, run.pool.items, words)  # type: ignore[arg-type]
-        return (suits or self.unpack(count)) and self._grow_pool(count)
+        must_widen = (
+            incoming is not None
+            and self.is_packed
+            and not packing.is_plain(incoming, run.pool.items, words)
+        )
+        if must_widen and not self.unpack(count):
+            return False
+        return self._grow_pool(count)
 
     def unpack(self, count: int) -> bool:
         """Give a packed pool its full width, if memory then allows `count` regions."""
@@ -219,9 +224,8 @@ class Workspace:
         pool, limit = self.run.pool, self.run.pool_limit
         if pool.capacity < count <= limit:
             most = max(_GROWTH_BYTES // self.pool_row_bytes, int(_LEAST_GROWTH * pool.capacity))
-            self._resize(
-                pool, min(max(count, pool.capacity + min(pool.capacity // 2, most)), limit)
-            )
+            grown = pool.capacity + min(pool.capacity // 2, most)
+            self._resize(pool, min(max(count, grown), limit))
         return bool(count <= pool.capacity)
 
     def reserve_batch(self, count: int) -> bool:

@@ -137,7 +137,7 @@ class Lanes(Integrand):
         return self._surfaces
 
     def blank(self) -> Refill:
-        if self._kernel.knots is not None:
+        if self.may_have_knots:
             return NO_REFILL  # Each call must look at the tables afresh.
         self.call = self.call._replace(f=None, rows=(), probe=None)
         self._arrays, self._read = [], None
