@@ -13,10 +13,9 @@ from pamirjit.native.cache import fetch, is_stored
 from pamirjit.native.checked import CHECKED, raising
 from pamirjit.native.definitions import inlined, kernel, primitive
 from pamirjit.native.dependencies import digest
-from pamirjit.native.target import optimize
 from pamirjit.native.terminal import notice
 
-__all__ = ["Step", "inlined", "kernel", "optimize", "primitive", "step"]
+__all__ = ["Step", "inlined", "kernel", "primitive", "step"]
 
 _COMPILING = "pamirjit is compiling its engine for this kind of integral, to be cached ..."
 _lock = threading.RLock()

@@ -51,21 +51,21 @@ def new_machine(level: int) -> Any:
     )
 
 
-def optimize(module: Any, machine: Any, speed_level: int) -> None:
-    """Run LLVM's usual passes, less those that code written in vectors has no use for."""
+def optimized(module: ir.Module, machine: Any, speed_level: int) -> Any:
+    """After LLVM's usual passes, less those that code written in vectors has no use for."""
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    parsed = llvm.parse_assembly(str(module))
+    parsed.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=speed_level)
     tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, tuning)
-    passes.getModulePassManager().run(module, passes)
+    passes.getModulePassManager().run(parsed, passes)
+    return parsed
 
 
 def object_code(module: ir.Module) -> bytes:
     machine = new_machine(_CODE_LEVEL)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    parsed = llvm.parse_assembly(str(module))
-    parsed.verify()
-    optimize(parsed, machine, _IR_LEVEL)
-    return bytes(machine.emit_object(parsed))
+    return bytes(machine.emit_object(optimized(module, machine, _IR_LEVEL)))
 
 
 @cache
