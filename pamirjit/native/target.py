@@ -30,6 +30,13 @@ def features() -> str:
 
 
 @cache
+def register_doubles() -> int:
+    """How many doubles a vector register holds."""
+    names = features().split(",")
+    return 8 if "+avx512f" in names else 4 if "+avx" in names else 2
+
+
+@cache
 def description() -> tuple[str, str, str, str]:
     """All that machine code depends on besides its IR."""
     name = llvm.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME

@@ -5,21 +5,34 @@ from collections.abc import Callable, Sequence
 from llvmlite import ir
 
 from pamirjit.native.formulas.vector import DOUBLE, INT64, Vector, declare, where
+from pamirjit.native.target import register_doubles
 
 Vectors = Sequence[Vector]
 # The odds that make LLVM move a block, and its register spills, out of the common path.
 _RARELY = [1, 2000]
 
 
+def _any(mask: Vector) -> ir.Value:
+    """Without mask registers, joining a mask's vectors is quicker than packing their bits."""
+    builder, lanes, width = mask.builder, mask.value, mask.width
+    if register_doubles() < 8:
+        words = builder.sext(lanes, ir.VectorType(INT64, width))
+        while width > register_doubles() and width % 2 == 0:
+            width //= 2
+            places = ir.VectorType(ir.IntType(32), width)
+            halves = (places(list(range(first, first + width))) for first in (0, width))
+            words = builder.or_(*(builder.shuffle_vector(words, words, half) for half in halves))
+        lanes = builder.icmp_signed("<", words, words.type(None))
+    bits = builder.bitcast(lanes, ir.IntType(width))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
 def amend(mask: Vector, usual: Vectors, unusual: Callable[[], Vectors]) -> list[Vector]:
     """`usual`, but `unusual()` in the lanes of `mask`. That runs only if there is such a lane."""
     builder = mask.builder
-    lanes = builder.bitcast(mask.value, ir.IntType(mask.width))
     start = builder.block
     rare, after = builder.append_basic_block("rare"), builder.append_basic_block("after")
-    builder.cbranch(builder.icmp_unsigned("!=", lanes, lanes.type(0)), rare, after).set_weights(
-        _RARELY
-    )
+    builder.cbranch(_any(mask), rare, after).set_weights(_RARELY)
     builder.position_at_end(rare)
     amended = [
         builder.select(mask.value, new.value, old.value)

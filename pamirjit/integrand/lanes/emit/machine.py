@@ -10,9 +10,7 @@ _SPEED_LEVEL = 2
 
 def lane_count(extended: bool) -> int:
     """Four registers a number hide the latency of a polynomial; a double-double has two words."""
-    features = target.features().split(",")
-    doubles = 8 if "+avx512f" in features else 4 if "+avx" in features else 2
-    return max(8, doubles * (2 if extended else 4))
+    return max(8, target.register_doubles() * (2 if extended else 4))
 
 
 class MachineCode:

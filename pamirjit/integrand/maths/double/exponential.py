@@ -6,6 +6,7 @@ from pamirjit.native.formulas.control import amend, libm_where
 from pamirjit.native.formulas.exact import Parts, ordered_sum, quotient, two_sum
 from pamirjit.native.formulas.vector import (
     FRACTION_BITS,
+    ROUNDER,
     Vector,
     clamp,
     copysign,
@@ -36,17 +37,19 @@ def _exp_reduced(r: Vector) -> Vector:
     return muladd(muladd(polynomial(r, fit(exp_tail, REDUCED, 10)), r, 1.0), r, 1.0)
 
 
-def _scale(value: Vector, k_bits: Vector, x: Vector) -> Vector:
-    """2^k `value`, which is about exp(x)."""
-    wrapped = value.as_bits() + (k_bits << FRACTION_BITS)
+def _scale(value: Vector, k_bits: Vector) -> Vector:
+    """2^k `value`, for a value near 1. Only k's bits are read, which spares registers."""
+    wrapped, k_above = value.as_bits() + (k_bits << FRACTION_BITS), k_bits.as_real()
 
     def beyond_normal() -> list[Vector]:
-        factor = where(x < 0.0, 2.0**-_SHIFT, 2.0**_SHIFT)
-        shifted = (wrapped - factor.as_bits() + x.like(1.0).as_bits()).as_real()
-        limit = where(x < 0.0, 0.0, x + math.inf)
-        return [where(abs(x) < RANGE_LIMIT, shifted, limit) * factor]
+        is_low, reach = k_above < ROUNDER, RANGE_LIMIT * LOG2_E
+        factor = where(is_low, 2.0**-_SHIFT, 2.0**_SHIFT)
+        shifted = (wrapped - factor.as_bits() + value.like(1.0).as_bits()).as_real()
+        in_range = (k_above > ROUNDER - reach) & (k_above < ROUNDER + reach)
+        return [where(in_range, shifted, where(is_low, 0.0, k_above + math.inf)) * factor]
 
-    return amend(~(abs(x) <= NORMAL_LIMIT), [wrapped.as_real()], beyond_normal)[0]
+    is_normal = abs(ROUNDER - k_above) <= NORMAL_LIMIT * LOG2_E
+    return amend(~is_normal, [wrapped.as_real()], beyond_normal)[0]
 
 
 def exp(x: Vector, lo: Vector | None = None) -> Vector:
@@ -54,12 +57,12 @@ def exp(x: Vector, lo: Vector | None = None) -> Vector:
     k, k_bits = nearest_integer(x, LOG2_E)
     r = muladd(k, -LN2_HI, x)
     r = muladd(k, -LN2_LO, r) if lo is None else r + muladd(k, -LN2_LO, lo)
-    return _scale(_exp_reduced(r), k_bits, x)
+    return _scale(_exp_reduced(r), k_bits)
 
 
 def exp2(x: Vector) -> Vector:
     k, k_bits = nearest_integer(x, 1.0)
-    return _scale(_exp_reduced((x - k) * float(LN2)), k_bits, x * float(LN2))
+    return _scale(_exp_reduced((x - k) * float(LN2)), k_bits)
 
 
 def _reduce(x: Vector) -> tuple[Vector, Parts]:
