@@ -92,7 +92,7 @@ class _Guards:
         self.f, self.domain, self.given, self.best = f, domain, given, _GIVEN
         self.original = original_of(domain)
         common = {name: given[name] for name in given if name in Common.__annotations__}
-        self.options = Options("cross_check", common)
+        self.options = Options("cross_check", common | {"args": given["args"]})
         shape = "box" if isinstance(self.original, Box | Mapped) else "simplex"
         self.rule: Rule = given["rule"] or rules.paper(shape, domain.dim, given["order"])
         self.order = self.rule.order or given["order"]

@@ -26,6 +26,7 @@ def integrate(
     method: str = "auto",
     seed: int = 0,
     log: bool = False,
+    args: Any = (),
     **common: Unpack[Common],
 ) -> Result:
     """Integrate `f` over `domain` until ``error <= atol + rtol * abs(estimate)``.
@@ -96,14 +97,19 @@ def integrate(
         return together(integrate, locals())
     settings = rtol, atol, points, rule, split, method, seed, surfaces, log, type(seed)
     if type(domain) is Iterated:
-        result = in_best_coordinates(
-            lambda own: solve_again(f, own[0], dict(common), _checked, settings), [domain], common
-        )
+        result = _over_iterated(f, domain, args, common, settings)
     else:
-        result = solve_again(f, domain, common, _checked, settings)
+        result = solve_again(f, domain, args, common, _checked, settings)
     if not result.success:
         warn(result, common.get("comm"))
     return result
+
+
+def _over_iterated(f: Any, domain: Iterated, args: Any, common: Any, settings: Any) -> Result:
+    # In `integrate` itself, this closure would slow every call.
+    return in_best_coordinates(
+        lambda own: solve_again(f, own[0], args, common, _checked, settings), [domain], common
+    )
 
 
 def quiet_settings(rtol: float, atol: float, points: Any = None) -> tuple[Any, ...]:
@@ -112,10 +118,10 @@ def quiet_settings(rtol: float, atol: float, points: Any = None) -> tuple[Any, .
 
 
 def integrate_quietly(
-    f: Any, domain: Domain, rtol: float, atol: float, points: Any, common: dict[str, Any]
+    f: Any, domain: Domain, args: Any, rtol: float, atol: float, points: Any, common: Any
 ) -> Result:
-    """`integrate` with no warning, for the stand-ins for SciPy. It takes `args` out of `common`."""
-    return solve_again(f, domain, common, _checked, quiet_settings(rtol, atol, points))
+    """`integrate` with no warning, for the stand-ins for SciPy."""
+    return solve_again(f, domain, args, common, _checked, quiet_settings(rtol, atol, points))
 
 
 def _checked(f: Any, domain: Domain, common: Any, *settings: Any) -> tuple[Method, Options]:

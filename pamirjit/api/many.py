@@ -35,6 +35,7 @@ def integrate_many(
     method: str = "auto",
     seed: int = 0,
     log: bool = False,
+    args: Any = (),
     **common: Unpack[Common],
 ) -> Result:
     """Integrate ``f(x, *row)`` for each of `rows`, each to its own tolerance.
@@ -47,7 +48,7 @@ def integrate_many(
         One for all the rows, or one for each.
     rows : iterable or ndarray
         The arguments of each integral: tuples, lone values, or the rows of an array.
-    rtol, atol, points, rule, split, surfaces, method, seed, log, **common
+    rtol, atol, points, rule, split, surfaces, method, seed, log, args, **common
         As for `integrate`. `args` follow each row's own. `max_eval` and `max_memory` bound each
         integral, and `max_time` the whole call. There is no `callback` or `keep_regions`.
 
@@ -66,7 +67,7 @@ def integrate_many(
     """
     if lacks_team(common):
         return together(integrate_many, locals())
-    options = Options("integrate_many", common, surfaces, log)
+    options = Options("integrate_many", {**common, "args": args}, surfaces, log)
     for name in ("callback", "keep_regions"):
         if getattr(options, name):
             raise ValueError(

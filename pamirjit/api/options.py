@@ -18,9 +18,8 @@ from pamirjit.rules import Rule
 
 
 class Common(TypedDict, total=False):
-    """The keyword options of `integrate`, `integrate_many` and `pamir`."""
+    """The further keyword options of `integrate`, `integrate_many` and `pamir`."""
 
-    args: Any
     vectorized: bool
     workers: int
     comm: Any

@@ -29,6 +29,7 @@ def pamir(
     thinning: str | Callable[[Any, Any], float] = "absolute",
     subdivision: str = "symmetric",
     rule: Rule | None = None,
+    args: Any = (),
     **common: Unpack[Common],
 ) -> Result:
     """Integrate by repeated 2^p subdivision, with two samplings a and b of each region.
@@ -57,7 +58,7 @@ def pamir(
         Which of Moore's subdivisions splits a simplex.
     rule : Rule, optional
         A pair of rules from `pamirjit.rules`, in place of the preset of that `order`.
-    **common
+    args, **common
         As for `integrate`. `max_eval` defaults to 1e12. A level that would exceed `max_memory` is
         finished depth first, with the same result.
 
@@ -82,7 +83,7 @@ def pamir(
     # True and 1.0 equal 1, but are refused in its place.
     types = type(order), type(levels), type(thin_after)
     settings = types, order, levels, eps, thin_after, thinning, subdivision, rule
-    result = solve_again(f, domain, common, _checked, settings)
+    result = solve_again(f, domain, args, common, _checked, settings)
     if result.outa is None:  # The domain is empty.
         result.status = "completed" if eps is None else "converged"
         result.outa = result.outb = result.estimate

@@ -23,10 +23,10 @@ _MOST = 16
 class _Kept:
     """A job that has ended, and holds none of the user's functions or arguments."""
 
-    __slots__ = ("check", "idle", "readers", "record", "replay")
+    __slots__ = ("check", "idle", "key", "readers", "record", "replay")
 
-    def __init__(self, job: Any) -> None:
-        self.replay, self.readers = job.space.replay, quick_readers(job)
+    def __init__(self, key: Hashable, job: Any) -> None:
+        self.key, self.replay, self.readers = key, job.space.replay, quick_readers(job)
         self.check, self.record = job.rest()
         job.controls.args = ()
         # Whoever takes this has the job to itself, so threads and nested calls never share one.
@@ -34,6 +34,10 @@ class _Kept:
 
 
 _kept: dict[Hashable, _Kept] = {}
+# The last call that was replayed: its domain, settings and common options, and its kept job.
+# Comparing with those takes a third of the time of making a key and looking it up.
+_latest: list[tuple[Any, ...]] = [(None,) * 4]
+kept_under = _kept.get
 
 
 def key_of(function: Any, domain: Any, settings: tuple[Any, ...]) -> Any:
@@ -45,56 +49,72 @@ def key_of(function: Any, domain: Any, settings: tuple[Any, ...]) -> Any:
     return None
 
 
-def replayed(key: Hashable, f: Any, args: tuple[Any, ...], domain: Any, brief: bool) -> Any:
-    """The result of a kept job that has f's kernel, or None if there is no such job.
+def replayed(kept: _Kept, f: Any, args: tuple[Any, ...], domain: Any, brief: bool) -> Any:
+    """The result of a kept job, or None if it is in use or has not got f's kernel.
 
     If `brief`, a success with a real value may come as a pair: the estimate and its error.
     """
+    idle = kept.idle
     try:
-        kept = _kept[key]
-        job = kept.idle.pop()
-    except (LookupError, TypeError):
+        job = idle.pop()
+    except IndexError:
         return None
     held = kept.check(f, args)
     if held is None or not (
         (domain is job.domain and get_ident() == job.thread) or job.move(domain)
     ):
-        kept.idle.append(job)
+        idle.append(job)
         return None
     kept.record[:] = held[0]
     event = kept.replay()
     if event != SUCCEEDED:
-        _kept.pop(key, None)
+        _kept.pop(kept.key, None)
         job.integrand.call = job.integrand.call._replace(f=f, rows=[args])
         job.functions = (job.integrand,)
-        return _finish(key, job, event)
+        return _finish(kept.key, job, event)
     found = kept.readers[brief]()
-    kept.idle.append(job)
+    idle.append(job)
     return found
 
 
 def solve_again(
     f: Any,
     domain: Any,
+    args: Any,
     common: Any,
     check: Callable[..., tuple[Method, Options]],
     settings: tuple[Any, ...],
 ) -> Result:
     """Solve with the method and options from `check(f, domain, common, *settings)`, or kept ones.
 
-    The settings of different calls must differ. This takes `args` out of `common`.
+    The settings of different calls must differ.
     """
-    args = common.pop("args", ())
     args = args if type(args) is tuple else as_args(args)
-    key = key_of(f, domain, (settings, *common.items()) if common else settings)
-    result: Result | None = replayed(key, f, args, domain, False)
+    last_domain, last_settings, last_common, kept = _latest[0]
+    try:
+        is_repeated = domain is last_domain and settings == last_settings and common == last_common
+    except Exception:  # An option is an array, say.
+        is_repeated = False
+    result: Result | None = replayed(kept, f, args, domain, False) if is_repeated else None
     if result is not None:
         return result
-    integrand = None
+    key = key_of(f, domain, (settings, *common.items()) if common else settings)
     try:
-        hash(key)
+        kept = kept_under(key)
     except TypeError:  # An option cannot be hashed.
-        key = None
+        key = kept = None
+    if kept is None or (result := replayed(kept, f, args, domain, False)) is None:
+        return _solve_anew(key, f, domain, args, common, check, settings)
+    if type(domain) is Box:
+        _latest[0] = domain, settings, common, kept
+    return result
+
+
+def _solve_anew(
+    key: Hashable, f: Any, domain: Any, args: Any, common: Any, check: Any, settings: Any
+) -> Result:
+    """Bind the function, and run it in a kept job that can take it or else in a new one."""
+    integrand = None
     if (job := _taken(key) or _taken(_to_give_way(key))) is not None:
         integrand = bind(f, [args], domain, job.controls)
         if job.turn_to(integrand) and job.move(domain):
@@ -132,7 +152,7 @@ def _keep(key: Hashable, job: Any) -> None:
     """Keep a job that has ended, or else its workspace."""
     if key is not None and job.controls.plain and job.intact and job.space.is_small():
         _kept.pop(key, None)
-        _kept[key] = _Kept(job)
+        _kept[key] = _Kept(key, job)
     else:
         job.space.release()
     for oldest in list(_kept)[:-_MOST] if len(_kept) > _MOST else ():

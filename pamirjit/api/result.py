@@ -84,11 +84,12 @@ class Result:
 
     def __init__(self, make_levels: Callable[[], tuple[Level, ...]], **fields: Any) -> None:
         self.__dict__ = fields
-        self._make_levels = make_levels
+        self._make_levels: tuple[Any, ...] = (make_levels,)  # a function and its arguments
 
     @cached_property
     def levels(self) -> tuple[Level, ...]:
-        return self._make_levels()
+        make, *arguments = self._make_levels
+        return tuple(make(*arguments))
 
     def __repr__(self) -> str:
         return as_text(self)

@@ -103,6 +103,25 @@ def test_a_repeated_call_sets_nothing_up(monkeypatch, f):
     assert outcome(pj.integrate(f, pj.Box.unit(2), args=0.3)) == outcome(first)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"rtol": 1e-13},
+        {"max_eval": 2000},
+        {"points": np.array([[0.5, 0.5], [0.25, 0.5]])},
+        {"points": [[0.5, 0.5]]},
+        {"rtol": np.array(1e-3)},
+    ],
+)
+@pytest.mark.filterwarnings("ignore::pamirjit.IntegrationWarning")
+def test_a_call_that_differs_from_the_last_in_one_option_heeds_it(options):
+    for _ in range(3):
+        pj.integrate(ridge, PLANES[0], args=0.05)
+    result = pj.integrate(ridge, PLANES[0], args=0.05, **options)
+    fresh = pj.integrate(ridge, PLANES[0], args=0.05, keep_regions=False, **options)
+    assert whole(result) == whole(fresh)
+
+
 def test_levels_that_are_read_late_are_those_of_their_own_call():
     results = [pj.integrate(bell, LINES[0], args=rate) for rate in (1.0, 1.0, 400.0, 2.0)]
     assert [result.levels[-1].estimate for result in results] == [r.estimate for r in results]

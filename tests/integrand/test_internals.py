@@ -28,7 +28,7 @@ def test_without_private_attributes_a_jitted_function_is_called_as_it_stands(mon
     def lacking(function):
         raise AttributeError("_cache")
 
-    monkeypatch.setattr(internals, "has_disk_cache", lacking)
+    monkeypatch.setattr(internals, "is_untouched", lacking)
     f, g = njit(lambda x: WIDTH * x[0]), njit(lambda x: WIDTH + x[0])
     assert digest(f) != digest(g)
     f(np.ones(1))

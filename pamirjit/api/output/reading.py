@@ -26,7 +26,7 @@ from pamirjit.integrand import Integrand
 
 _LARGEST_LOG = 709.0
 _PRECISE = Context(prec=32)
-_new_result = partial(object.__new__, Result)
+_new = object.__new__
 
 
 class Reader(NamedTuple):
@@ -102,10 +102,10 @@ def result_of(job: Job) -> Result:
     else:
         estimate, error = answer.item(ESTIMATE) * factor + 0.0, answer.item(ERROR) * abs(factor)
     success, last = SUCCESSES[status], run.last_level or run.level
-    result = _new_result()
+    result = _new(Result)
     result.__dict__ = {
         # Building the records would cost a small integral as much again, so it waits.
-        "_make_levels": partial(_levels, form, run.counts.tobytes(), run.history.tobytes(), last),
+        "_make_levels": (_levels, form, run.counts.tobytes(), run.history.tobytes(), last),
         "estimate": estimate,
         "error": error,
         "success": success,
@@ -135,16 +135,16 @@ def quick_readers(job: Job) -> tuple[Callable[[], Any], Callable[[], Any]]:
     if integrand.shape or integrand.is_complex or method.has_extras:
         return (partial(result_of, job),) * 2
     answer, tally = memoryview(run.answer[0]), memoryview(run.tally)
-    counts, history = run.counts, run.history
-    fixed = {"success": True, "status": STATUS_NAMES[CONVERGED], "method": method.name}
-    fixed |= {"message": method.successes[CONVERGED], "evaluator": integrand.evaluator}
+    counts, history = run.counts.tobytes, run.history.tobytes
+    status, message = STATUS_NAMES[CONVERGED], method.successes[CONVERGED]
+    name, evaluator = method.name, integrand.evaluator
 
     def result() -> Result:
-        found, fields, sign = _new_result(), fixed.copy(), run.factor
-        fields["estimate"], fields["error"] = answer[ESTIMATE] * sign + 0.0, answer[ERROR]
-        fields["nfev"], found.__dict__ = tally[NFEV], fields
-        records = counts.tobytes(), history.tobytes(), run.level
-        fields["_make_levels"] = partial(_levels, ((), False, sign), *records)
+        found, sign = _new(Result), run.factor
+        found.estimate, found.error = answer[ESTIMATE] * sign + 0.0, answer[ERROR]
+        found.success, found.status, found.message = True, status, message
+        found.nfev, found.evaluator, found.method = tally[NFEV], evaluator, name
+        found._make_levels = _levels, ((), False, sign), counts(), history(), run.level
         return found
 
     return result, lambda: (answer[ESTIMATE] * run.factor + 0.0, answer[ERROR])
@@ -154,8 +154,12 @@ def _amend(result: Result, job: Job) -> None:
     """For a call that fitted coordinates or changed course. Level 1 bears what came before it."""
     run, counts = job.run, job.run.counts.copy()
     counts[1, 2] += run.earlier
-    result._make_levels = partial(
-        _levels, reader_of(job), counts.tobytes(), run.history.tobytes(), run.level
+    result._make_levels = (
+        _levels,
+        reader_of(job),
+        counts.tobytes(),
+        run.history.tobytes(),
+        run.level,
     )
     if job.method.log_scale is not None:
         result.__dict__ |= logarithms(result.estimate, result.error, job.method.log_scale)

@@ -13,11 +13,11 @@ from pamirjit.api.output.reading import logarithms, reader_of
 from pamirjit.api.output.rounding import with_error
 from pamirjit.api.result import IntegrationWarning
 from pamirjit.engine.interface import ERROR, ESTIMATE, STATUS_NAMES, Job, Observer, Scheduler
+from pamirjit.integrand.interpreted import user_stack_level
 from pamirjit.native.machine import clock
 
 # After the first of these times, a run that will go on in vain for more than the second says so.
 _WARNING_SECONDS, _LONG_SECONDS = 1.0, 10.0
-_CALLER_LEVEL = 9
 
 
 class Watcher(Observer):
@@ -53,7 +53,7 @@ class Watcher(Observer):
             job.standing()
             if word := early_word(job, reach):
                 self.warn_at = math.inf
-                warnings.warn(word, IntegrationWarning, stacklevel=_CALLER_LEVEL)
+                warnings.warn(word, IntegrationWarning, stacklevel=user_stack_level())
 
     def finish(self) -> None:
         run = self.job.run

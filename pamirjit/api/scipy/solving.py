@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pamirjit.api.integrate import integrate_quietly, quiet_settings
-from pamirjit.api.repeats import key_of, replayed
+from pamirjit.api.repeats import kept_under, key_of, replayed
 from pamirjit.api.result import IntegrationWarning, Result
 from pamirjit.api.scipy.ranges import number
 from pamirjit.api.scipy.tanh_sinh import by_tanh_sinh
@@ -86,7 +86,7 @@ def solve(
             if _Start.seconds > 0 and points is None and not options:
                 result = _without_engine(f, domain, args, wanted)
             result = result or integrate_quietly(
-                f, domain, wanted.rtol, wanted.atol, points, {"args": args, **options}
+                f, domain, args, wanted.rtol, wanted.atol, points, options
             )
             break
         except Compiled:
@@ -141,7 +141,8 @@ def solve_plainly(
 ) -> tuple[float, float]:
     """The value and its error, with a warning unless that meets the tolerance. f calls `func`."""
     key = key_of(func, domain, _USUAL if wanted is DEFAULT else quiet_settings(*wanted[2:]))
-    result = replayed(key, f, args, domain, True)
+    kept = kept_under(key)
+    result = None if kept is None else replayed(kept, f, args, domain, True)
     if type(result) is tuple:
         return result
     if result is None or result.status == "nonfinite":

@@ -29,8 +29,7 @@ _VERDICT = "_pamirjit_verdict"
 def is_current(function: CPUDispatcher) -> bool:
     """Whether compiling the function's source now is sure to give what it does when called."""
     try:
-        is_open = not declared_signatures(function)
-        if is_open and not function.overloads and not internals.has_disk_cache(function):
+        if not function.overloads and internals.is_untouched(function):
             return True
         known = getattr(function, _VERDICT, None)
         if known is None or not known[0](function, ()):

@@ -18,13 +18,14 @@ _TARGET = cpu_target.target_context
 _SUPPORT_CODE = re.compile(r"(?!_ZN)|_ZN7cpython|_ZN5numba")
 
 
-def has_disk_cache(function: CPUDispatcher) -> bool:
-    return type(function._cache).__name__ != "NullCache"
+def is_untouched(function: CPUDispatcher) -> bool:
+    """Whether a function with no versions would be compiled at its next call, from its source."""
+    return bool(function._can_compile) and type(function._cache).__name__ == "NullCache"
 
 
 def load_from_disk(function: CPUDispatcher) -> None:
     """Load what a call would: with cache=True, values may have been frozen by an earlier run."""
-    if function._can_compile and has_disk_cache(function) and not function.overloads:
+    if function._can_compile and not is_untouched(function) and not function.overloads:
         cache = function._cache
         for key in cache._cache_file._load_index():
             if key == cache._index_key(key[0], function.targetctx.codegen()):
