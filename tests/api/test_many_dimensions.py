@@ -221,6 +221,13 @@ def test_adaptive_rules_that_gain_their_digits_late_are_left_to_finish(family, s
     assert result.estimate == pytest.approx(problem.exact, rel=1e-6)
 
 
+def test_an_axis_that_no_table_resolves_is_halved_before_the_degree_is_raised():
+    problem = problems.genz("product-peak", 8, 2)
+    result = pj.integrate(problem.f, problem.domain, args=problem.args, rtol=1e-4)
+    assert result.estimate == pytest.approx(problem.exact, rel=1e-4)
+    assert result.nfev < 4e5  # The three highest tables alone have 1.35e6 nodes.
+
+
 def ripple(x, k):
     return 1 + math.cos(np.sum(k * x))
 

@@ -14,6 +14,7 @@ from pamirjit.engine.adaptive.state import (
     PRODUCT,
     UNSURVEYED,
     WATCHED,
+    Finding,
     Region,
     Rules,
     Sampler,
@@ -105,7 +106,7 @@ def _refine(
     lineage.rule = _choose_rule(region, rules, total)
     # A table is refined by a higher one or by halving; a product rule by each axis's own need.
     needs_cut = lineage.rule != PRODUCT and not lineage.rule > lineage.table >= 0
-    halved = _halve_worst(sampler, region, total, needs_cut)
+    halved = _halve_worst(sampler, region, rules, total, needs_cut)
     if halved < 0.0:
         return False
     mended, changed = False, lineage.rule != lineage.table or _cuts(region) > 0
@@ -158,7 +159,9 @@ def _choose_rule(region: Region, rules: Rules, total: float) -> int:
 
 
 @kernel
-def _halve_worst(sampler: Sampler, region: Region, total: float, any_axis: bool) -> float:
+def _halve_worst(
+    sampler: Sampler, region: Region, rules: Rules, total: float, any_axis: bool
+) -> float:
     """Halve the worst of the axes that more nodes would not cure, or of all if `any_axis`.
 
     Returns the largest of their errors, or -1 if that axis is too narrow and the region is stuck.
@@ -173,7 +176,7 @@ def _halve_worst(sampler: Sampler, region: Region, total: float, any_axis: bool)
         chosen, error = -1, P.COMPARABLE * fmax(worst, P.OF_TOTAL * total)
         for d in range(region.dim):
             finding = region.findings[d]
-            hard = any_axis or finding.rough or finding.need > P.MAX_ORDER
+            hard = any_axis or finding.rough or _is_beyond_reach(region, rules, finding)
             urgency = finding.error
             if oblique and 0 <= axes[d].jitters < P.JITTERED_CUTS:
                 hard, urgency = True, urgency + (P.JITTERED_CUTS - axes[d].jitters) * total
@@ -189,6 +192,15 @@ def _halve_worst(sampler: Sampler, region: Region, total: float, any_axis: bool)
             return halved if halved else -1.0
         halved = fmax(halved, fmin(error, total))
     return halved
+
+
+@kernel
+def _is_beyond_reach(region: Region, rules: Rules, finding: Finding) -> bool:
+    """Whether an axis needs more nodes than the highest rule of the planned kind has along it."""
+    if rules.own or region.lineage.rule == PRODUCT or finding.need > P.MAX_ORDER:
+        return finding.need > P.MAX_ORDER
+    # A cut doubles a table's cost, so it waits until this axis alone would miss the target.
+    return needed_order(finding, 1.0) > table_of(rules, rules.ladder_end - 1).axis_order
 
 
 @kernel
