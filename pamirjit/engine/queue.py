@@ -10,8 +10,8 @@ SEGMENT = 512
 _QUICK_CALL, _SLOW_CALL = 2e-3, 5e-2
 _POLL_SECONDS = 0.05
 # Reading the clock costs as much as a small call. After a call of so many points that was this
-# brief, so many more may go without.
-_TELLING, _BRIEF, _UNCLOCKED = 16, 1e-4, 256
+# brief, so many times as many may go without.
+_TELLING, _BRIEF, _UNCLOCKED = 16, 1e-4, 4
 
 
 @kernel
@@ -63,7 +63,7 @@ def _tick(run: Run, worker: Worker) -> None:
     elif now - worker.ticked > _SLOW_CALL:
         worker.portion = max(worker.request.size // 2, 1)
     is_brief = now - worker.ticked < _BRIEF and worker.request.size >= _TELLING
-    worker.ticked, worker.unclocked = now, _UNCLOCKED * is_brief
+    worker.ticked, worker.unclocked = now, _UNCLOCKED * worker.request.size * is_brief
     if run.fault:
         return
     if now > run.deadline:

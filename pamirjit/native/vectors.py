@@ -63,6 +63,14 @@ def _emit_gather_pair(builder: Any, source: Any, stride: Any) -> Any:
     return whole
 
 
+def _emit_interleaved(builder: Any, a: Any, b: Any) -> Any:
+    whole = ir.LiteralStructType([_VECTOR] * 2)(ir.Undefined)
+    for k in range(2):
+        order = ((k * WIDTH + i) // 2 + i % 2 * WIDTH for i in range(WIDTH))
+        whole = builder.insert_value(whole, _shuffle(builder, a, b, order), k)
+    return whole
+
+
 def _gathered_words(builder: Any, source: Any, stride: Any) -> Any:
     return builder.add(builder.mul(stride, stride.type(WIDTH - 1)), stride.type(2))
 
@@ -121,6 +129,12 @@ def load(source: Floats) -> Vector:
 @primitive(_emit_gather_pair, _gathered_words)
 def gather_pair(source: Floats, stride: int) -> tuple[Vector, Vector]:
     """The words at source + i * stride, and those that follow them."""
+    raise NotImplementedError
+
+
+@primitive(_emit_interleaved)
+def interleaved(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """The lanes of a and b in turn."""
     raise NotImplementedError
 
 

@@ -102,6 +102,8 @@ def across_lanes(job: Operands, first: int, bit: int) -> int:
     store(out[1], vectors.swapped(a))
     store(out[2], vectors.suffix_max(a))
     store(out[3], vectors.where_bit(first, bit, a, b))
+    store(out[4], vectors.interleaved(a, b)[0])
+    store(out[5], vectors.interleaved(a, b)[1])
     return 0
 
 
@@ -115,6 +117,7 @@ def test_moves_across_lanes(x, first, bit):
     highest = np.maximum.accumulate(a[::-1])[::-1]
     rows = [job.x[::2], a[lanes ^ 1], highest, np.where((first + lanes) >> bit & 1, a, b)]
     np.testing.assert_array_equal(job.out[:4], rows)
+    np.testing.assert_array_equal(job.out[4:6].ravel(), np.stack([a, b], axis=1).ravel())
 
 
 def test_steps_call_each_other_and_count_atomically_across_threads():

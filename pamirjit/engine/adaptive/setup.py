@@ -8,6 +8,7 @@ import numpy as np
 from pamirjit.engine.adaptive import convergence, examination, totals
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error.evidence import KINDS
+from pamirjit.engine.adaptive.error.null_rules import STRIP
 from pamirjit.engine.adaptive.error.spectrum import expand_wide, multiply_wide
 from pamirjit.engine.adaptive.features.ladder import RUNGS
 from pamirjit.engine.adaptive.neighbours import alert_neighbours
@@ -55,8 +56,6 @@ from pamirjit.rules.embedded import HIGHEST_T, embedded, embedded_count
 _INSIDE = 2.0**-26
 # Regions are examined in groups of up to so many evaluations, and so many regions.
 _GROUP, _SLOTS = 4096, 32
-# The layers that `sweep_tails` transposes at a time. They may lie past the end of a rule.
-_STRIP = WIDTH * WIDTH * MAX_ORDER
 
 
 class AdaptiveSpace(Workspace):
@@ -190,7 +189,7 @@ class AdaptiveSpace(Workspace):
         dim, _, components, _, limbs, _ = self.sizes
         largest = 0 if self.run.rules.own else self.run.rules.largest
         room, lines = max(self.chunk, min(_GROUP, P.MOST_VALUES // components)), dim * P.MOST_LINES
-        checks = (lines + 3) * LONGEST + 2 * min(2**dim, largest) + _STRIP + self.chunk
+        checks = (lines + 3) * LONGEST + 2 * min(2**dim, largest) + STRIP + self.chunk
         worker = super().new_worker(max(room, largest) + checks)
         worker.room = room
         slots = worker.slot_count = _SLOTS * room // _GROUP + 1
@@ -206,8 +205,8 @@ class AdaptiveSpace(Workspace):
         worker.outliers, worker.envelopes = np.empty((slots, dim)), aligned((dim, LONGEST))
         worker.spots, worker.nodes = np.empty((4, dim)), limbed(1, limbs, SEGMENT)[0]
         worker.placement, worker.pattern = limbed(2, limbs, SEGMENT), limbed(dim, limbs, SEGMENT)
-        worker.row, worker.layers = limbed(dim + 1, limbs, SEGMENT), aligned((5, padded(largest)))
-        worker.strip = aligned((_STRIP,))
+        worker.row = limbed(dim + 1, limbs, SEGMENT)
+        worker.layers = aligned((5, padded(max(largest, STRIP))))
         worker.sums = np.zeros((components, SUM_COLUMNS))
         worker.counts, worker.index = np.empty((2, dim), np.int64)
         samples, coefficients, bounds, grains = limbed(4, limbs, LONGEST)

@@ -133,7 +133,7 @@ class Nodes(Struct):
 
     gauss: Floats4  # [order, nodes or weights, limb, node]
     nulls: Floats3  # [order, 4, node]: the last even and odd Legendre polynomials; two of half that
-    ends: Floats4  # [order, variant, lower or upper, node]: weights that reach the corner probes
+    ends: Floats4  # [order, variant, row, node]: weights that reach the corner probes
     lines: Floats3  # [size, limb, node]
     transforms: Floats4  # [size, node, limb, coefficient or probe]
 
@@ -346,8 +346,7 @@ class Sampler(Worker):
     row: Floats3  # [row, limb, point]
     counts: Ints  # [axis]: the nodes of a grid
     index: Ints
-    layers: Floats2  # for extrapolating to the corners
-    strip: Floats  # for `sweep_tails`
+    layers: Floats2  # for ranking lines, and for extrapolating to the corners
     sums: Floats2  # [component]: a table's sums
     spots: Floats2  # single points
     bracket: Axis  # a copy of an axis, for a search to alter

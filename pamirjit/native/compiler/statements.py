@@ -128,14 +128,9 @@ class Statements(Expressions):
         code = self.code
         if constant := known(step):
             return operators.compare(code, ast.Lt if constant > 0 else ast.Gt, at, stop)
-        up, down = (
-            code.and_(
-                operators.compare(code, relation, at, stop),
-                operators.compare(code, relation, as_value(0), step),
-            )
-            for relation in (ast.Lt, ast.Gt)
-        )
-        return code.or_(up, down)
+        # Inverting the bits of both numbers reverses their order.
+        flip = code.ashr(step.llvm, step.llvm.type(63))
+        return code.icmp_signed("<", code.xor(at.llvm, flip), code.xor(stop.llvm, flip))
 
     def _loop(self, node: ast.While | ast.For, test: Callable[..., None], *hidden: str) -> None:
         """`test(body, done)` goes to one of those blocks, and enters the first."""

@@ -6,27 +6,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import legendre
 
-from pamirjit.engine.adaptive.error.null_rules import sweep_tails
+from pamirjit.engine.adaptive.error.null_rules import STRIP, sweep_tails
 from pamirjit.engine.adaptive.parameters import HALF_DEGREE_FROM, MAX_ORDER
 from pamirjit.engine.adaptive.rules.nodes import nodes_for
 from pamirjit.engine.adaptive.state import Tails
 from pamirjit.native.jit import step
 from pamirjit.native.structs import Floats, Floats2, Struct, struct
 
-SPARE = 64 * MAX_ORDER
-
 
 @struct
 class Sweep(Struct):
     values: Floats
     nulls: Floats2
-    strip: Floats
+    scratch: Floats2
     out: Tails
 
 
 @step
-def sweep(job: Sweep, size: int, apart: int, n: int) -> int:
-    sweep_tails(job.values, size, apart, n, job.nulls, job.strip, job.out)
+def sweep(job: Sweep, size: int, apart: int, n: int, mixed: int) -> int:
+    sweep_tails(job.values, size, apart, n, job.nulls, mixed > 0, job.scratch, job.out)
     return 0
 
 
@@ -36,12 +34,15 @@ def tail_at(lines, degree):
     return abs(np.einsum("anb,nk->abk", lines, rules)).sum(axis=2)
 
 
-@given(st.integers(1, 20), st.integers(2, MAX_ORDER), st.integers(1, 20), st.integers(0, 99))
+@given(st.integers(1, 90), st.integers(2, MAX_ORDER), st.integers(1, 20), st.integers(0, 99))
+@pytest.mark.parametrize("sign", [0, 1, -1])
 @pytest.mark.parametrize("beyond", [np.nan, 1e300])
-def test_every_line_is_read_and_nothing_else(beyond, layers, n, apart, seed):
+def test_every_line_is_read_and_nothing_else(beyond, sign, layers, n, apart, seed):
     lines = np.random.default_rng(seed).normal(0.5, size=(layers, n, apart))
-    job = Sweep(np.r_[lines.ravel(), [beyond] * SPARE], nodes_for(1).nulls[n], np.empty(SPARE))
-    sweep.call(job, lines.size, apart, n)
+    lines = sign * abs(lines) if sign else lines
+    scratch = np.full((3, lines.size + 2 * STRIP), beyond)
+    job = Sweep(np.r_[lines.ravel(), [beyond] * STRIP], nodes_for(1).nulls[n], scratch)
+    sweep.call(job, lines.size, apart, n, not sign)
     tails, starts = tail_at(lines, n - 1), abs(lines).sum(axis=1)
     if n >= HALF_DEGREE_FROM:
         starts = np.minimum(starts, tail_at(lines, n // 2) ** 2 / tails)

@@ -19,9 +19,13 @@ from pamirjit.native.vectors import (
     WIDTH,
     alternating,
     fill,
+    interleaved,
+    lane_max,
     lane_sum,
+    larger,
     leading,
     load,
+    magnitude,
     muladd,
     splat,
     store,
@@ -31,6 +35,10 @@ from pamirjit.native.vectors import (
 # Variants of `Nodes.ends`: the polynomial through all the nodes, through all but the farthest, and
 # the outermost node itself, which is as far as probes go on an axis with a substitution.
 FULL, REDUCED, OUTERMOST = range(3)
+# Its rows after the weights for the lower and the upper end: half their sum, and their difference.
+EVEN, ODD = 2, 3
+# So many axes vary within a vector of probes.
+_LANE_BITS = WIDTH.bit_length() - 1
 
 
 @kernel
@@ -67,8 +75,9 @@ def _queue_probes(sampler: Sampler, region: Region, pair: int) -> int:
         for d in range(region.dim):
             for limb in range(region.limbs):
                 ends, points = region.cornered[d][X][limb] + pair, sampler.points[d][limb] + at
+                within = where_bit(0, d, splat(ends[1]), splat(ends[0]))
                 for j in range(0, count, WIDTH):
-                    store(points + j, where_bit(first + j, d, splat(ends[1]), splat(ends[0])))
+                    store(points + j, splat(ends[1]) if ((first + j) >> d) & 1 else within)
         unfold(sampler, region, at, count)
     return start
 
@@ -99,12 +108,15 @@ def _corner_weight(region: Region) -> float:
 def _weighted_probes(sampler: Sampler, region: Region, c: int) -> Floats:
     """One component's probes as values of g."""
     g, values = sampler.layers[4], region.parts[c].values[0] + region.corner_start
+    within = splat(1.0)
+    for d in range(min(region.dim, _LANE_BITS)):
+        ends = region.cornered[d][JACOBIAN][0]
+        within *= where_bit(0, d, splat(ends[1]), splat(ends[0]))
     for k in range(0, 1 << region.dim, WIDTH):
-        weight = splat(1.0)
-        for d in range(region.dim):
-            ends = region.cornered[d][JACOBIAN][0]
-            weight *= where_bit(k, d, splat(ends[1]), splat(ends[0]))
-        store(g + k, weight * load(values + k))
+        weight = 1.0
+        for d in range(_LANE_BITS, region.dim):
+            weight *= region.cornered[d][JACOBIAN][0][(k >> d) & 1]
+        store(g + k, within * splat(weight) * load(values + k))
     return g
 
 
@@ -112,6 +124,11 @@ def _weighted_probes(sampler: Sampler, region: Region, c: int) -> Floats:
 def screen_corners(sampler: Sampler, region: Region, c: int) -> None:
     """Note a probe that is an outlier, and classify one that is NaN."""
     probes, best, hole, t = _weighted_probes(sampler, region, c), 0, -1, sampler.spots[0]
+    total = splat(0.0)
+    for k in range(0, 1 << region.dim, WIDTH):
+        total += leading(magnitude(load(probes + k)), (1 << region.dim) - k, 0.0)
+    if lane_sum(total) * _corner_weight(region) <= P.OUTWEIGHS * region.parts[c].peak:
+        return
     for k in range(1 << region.dim):
         if not math.isfinite(probes[k]):
             hole = k if math.isnan(probes[k]) else hole
@@ -149,28 +166,26 @@ def check_corners(sampler: Sampler, region: Region, c: int) -> Evidence:
     A probe that is an outlier counts for the extent of its peak, if that is known.
     """
     part, count, weight = region.parts[c], 1 << region.dim, _corner_weight(region)
-    probes, full = (
-        _weighted_probes(sampler, region, c),
-        _extrapolate(region, c, FULL, sampler.layers),
-    )
-    worst = doubt = largest = error = 0.0
-    for k in range(count):
-        worst, largest = fmax(worst, abs(probes[k] - full[k])), fmax(largest, abs(full[k]))
-    allowed = P.SLACK * (
-        part.unfitted + 4.0 * EPSILON * count * (largest + part.peak * region.size)
-    )
-    if worst <= allowed:
+    probes = _weighted_probes(sampler, region, c)
+    full = _extrapolate(region, c, FULL, sampler.layers)
+    largest = excess = splat(0.0)
+    for k in range(0, count, WIDTH):
+        size, misses = magnitude(load(full + k)), magnitude(load(probes + k) - load(full + k))
+        misses -= splat(P.CORNER_SLACK * part.unfitted_share) * size
+        largest = larger(largest, leading(size, count - k, 0.0))
+        excess = larger(excess, leading(misses, count - k, 0.0))
+    rounding = 4.0 * EPSILON * count * (lane_max(largest) + part.peak * region.size)
+    allowed = P.SLACK * (part.unfitted + rounding)
+    if lane_max(excess) <= allowed:
         return plain(region, 0.0, evidence.NOTHING)
-    reduced = _extrapolate(region, c, REDUCED, sampler.layers)
-    for k in range(count):
-        doubt = fmax(doubt, abs(full[k] - reduced[k]))
-    for k in range(count):
+    reduced, doubts, error = _extrapolate(region, c, REDUCED, sampler.layers), splat(0.0), 0.0
+    for k in range(0, count, WIDTH):
+        doubt = magnitude(load(full + k) - load(reduced + k))
+        doubts = larger(doubts, leading(doubt, count - k, 0.0))
+    allowed += P.CORNER_SLACK * lane_max(doubts)
+    for k in range(count if lane_max(excess) > allowed else 0):
         miss = abs(probes[k] - full[k])
-        if (
-            allowed + P.CORNER_SLACK * (doubt + part.unfitted_share * abs(full[k]))
-            < miss
-            < math.inf
-        ):
+        if allowed + P.CORNER_SLACK * part.unfitted_share * abs(full[k]) < miss < math.inf:
             outlier = region.extent and abs(probes[k]) * weight > P.OUTWEIGHS * part.peak
             error += miss * (region.extent if outlier else weight)
     return plain(region, error, evidence.CORNER)
@@ -178,47 +193,33 @@ def check_corners(sampler: Sampler, region: Region, c: int) -> Evidence:
 
 @kernel
 def _extrapolate(region: Region, c: int, variant: int, layers: Floats2) -> Floats:
-    """The product rule's polynomial at every probe, an axis at a time from the slowest."""
-    source = region.parts[c].values[0] + region.start
-    length, copies, target = region.size, 1, source
+    """The product rule's polynomial at every probe, an axis at a time.
+
+    The slowest axis is replaced by its two ends, and becomes the fastest: so rows are always long.
+    """
+    source, size = region.parts[c].values[0] + region.start, region.size
     for d in range(region.dim - 1, -1, -1):
         n, target = region.axes[d].order, layers[2 * variant + (d & 1)]
         ends = region.nodes.ends[n][OUTERMOST if region.axes[d].power else variant]
-        length //= n
-        for k in range(copies):
-            if length > 1:
-                _contract(source + k * n * length, n, length, ends[1], target + 2 * k * length)
-            else:
-                target[2 * k], target[2 * k + 1] = _line_ends(source + k * n, n, ends)
-        source, copies = target, 2 * copies
-    return target
+        size //= n
+        _contract(source, n, size, ends, target)
+        source, size = target, 2 * size
+    return source
 
 
 @kernel
-def _contract(values: Floats, n: int, length: int, weights: Floats, out: Floats) -> None:
-    """Reduce n rows to two: by the weights reversed, and by the weights."""
-    # Stores run past the end of the first row, so the start of the second is written last.
-    for i in range((length - 1) & -WIDTH, -1, -WIDTH):
+def _contract(values: Floats, n: int, length: int, ends: Floats2, out: Floats) -> None:
+    """Reduce n rows to their lower and upper ends, which alternate in `out`."""
+    for i in range(0, length, WIDTH):
         low, high = values + i, values + (i + (n - 1) * length)
-        upper_a = lower_a = upper_b = lower_b = splat(0.0)
-        if n & 1:
-            upper_a = lower_a = splat(weights[n >> 1]) * load(low + (n >> 1) * length)
+        even = odd = splat(0.0)
         for j in range(n >> 1):
-            a, b, near, far = load(low), load(high), splat(weights[n - 1 - j]), splat(weights[j])
-            lower_a, lower_b = muladd(near, a, lower_a), muladd(far, b, lower_b)
-            upper_a, upper_b = muladd(far, a, upper_a), muladd(near, b, upper_b)
+            a, b = load(low), load(high)
+            even = muladd(splat(ends[EVEN][j]), a + b, even)
+            odd = muladd(splat(ends[ODD][j]), a - b, odd)
             low, high = low + length, high + -length
-        store(out + i, lower_a + lower_b)
-        store(out + (length + i), upper_a + upper_b)
-
-
-@kernel
-def _line_ends(values: Floats, n: int, ends: Floats2) -> tuple[float, float]:
-    lower = upper = splat(0.0)
-    for j in range(0, n, WIDTH):
-        line = leading(load(values + j), n - j, 0.0)
-        lower, upper = (
-            muladd(load(ends[0] + j), line, lower),
-            muladd(load(ends[1] + j), line, upper),
-        )
-    return lane_sum(lower), lane_sum(upper)
+        if n & 1:
+            even = muladd(splat(ends[EVEN][n >> 1]), load(low), even)
+        first, second = interleaved(even + odd, even - odd)
+        store(out + 2 * i, first)
+        store(out + (2 * i + WIDTH), second)

@@ -8,7 +8,7 @@ that its parent left and the user's point.
 import math
 
 from pamirjit.engine.adaptive import parameters as P
-from pamirjit.engine.adaptive.error.null_rules import line_tail, sweep_tails
+from pamirjit.engine.adaptive.error.null_rules import line_tail, rank_lines
 from pamirjit.engine.adaptive.error.spectrum import (
     cancellation_noise,
     expand,
@@ -62,16 +62,14 @@ def line_size(dim: int, size: int, order: int) -> int:
 @kernel
 def queue_lines(sampler: Sampler, region: Region) -> None:
     lineage, stride = region.lineage, 1
+    for c in range(region.components if lineage.table == PRODUCT else 0):
+        rank_lines(region, c, sampler.layers)
     region.line_count = line_count(region.dim, region.size, lineage.oblique)
     for d in range(region.dim):
         axis = region.axes[d]
         size = region.findings[d].size = line_size(region.dim, region.size, axis.order)
         count = LINE_POINTS[size] + PROBES
         place(region, d, axis, region.nodes.lines[size], count, region.along[d])
-        for c in range(region.components if lineage.table == PRODUCT else 0):
-            part, nulls = region.parts[c], region.nodes.nulls[axis.order]
-            values, tails = part.values[0] + region.start, part.tails[d]
-            sweep_tails(values, region.size, stride, axis.order, nulls, sampler.strip, tails)
         for k in range(region.line_count):
             which = d * region.line_count + k
             line = _open(region, which, d)
@@ -245,7 +243,8 @@ def _rounding(region: Region, d: int, spectrum: Spectrum) -> float:
     fill(grains + m, 0.0, PROBES)
     if axis.power:
         return 0.0
-    for j in range(0, m - 1, WIDTH):
-        total += leading(magnitude(load(samples + (j + 1)) - load(samples + j)), m - 1 - j, 0.0)
+    total = leading(magnitude(load(samples + 1) - load(samples)), WIDTH - 1, 0.0)
+    for j in range(WIDTH, m, WIDTH):
+        total += magnitude(load(samples + j) - load(samples + (j - 1)))
     grain = fmax(resolution(region, d, axis.lower), resolution(region, d, axis.upper))
     return lane_sum(total) * grain / (axis.upper - axis.lower)

@@ -9,7 +9,7 @@ import math
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.parameters import INSETS, LINE_POINTS, PROBES
 from pamirjit.engine.adaptive.state import Frame, Region, Spectrum
-from pamirjit.native.jit import kernel, step
+from pamirjit.native.jit import inlined, kernel, step
 from pamirjit.native.machine import call, fmax, fmin
 from pamirjit.native.structs import Floats, Floats2, Floats3
 from pamirjit.native.vectors import (
@@ -78,25 +78,43 @@ def _transform(like: Number, matrix: Floats3, spectrum: Spectrum) -> None:
 
     Mirrored samples have the same weights but for the sign in odd columns, so they share a row.
     """
-    m, samples, out = spectrum.length, spectrum.samples, spectrum.coefficients
-    signs, fourth = alternating(), (m + PROBES) % (4 * WIDTH) == 0
-    last = like
-    for k in range(0, m + PROBES, (3 + fourth) * WIDTH):
-        a = b = c = d = like
-        for j in range(m >> 1):
-            row = matrix[j] + k
-            pair = muladd(entry(like, samples, m - 1 - j), signs, entry(like, samples, j))
-            a, b = muladd(pair, get(a, row, 0), a), muladd(pair, get(a, row, WIDTH), b)
-            c = muladd(pair, get(a, row, 2 * WIDTH), c)
-            if fourth:
-                d = muladd(pair, get(a, row, 3 * WIDTH), d)
-        put(out, k, a)
-        put(out, k + WIDTH, b)
-        put(out, k + 2 * WIDTH, c)
-        put(out, k + 3 * WIDTH, d)
-        last = d if fourth else c
+    m, out = spectrum.length, spectrum.coefficients
+    vectors = (m + PROBES) // WIDTH
+    if vectors == 3:
+        _columns(like, matrix, spectrum, out, 3)
+    elif vectors == 6:
+        _columns(like, matrix, spectrum, out, 6)
+    else:
+        for k in range(0, m + PROBES, 4 * WIDTH):
+            _columns(like, matrix + k, spectrum, out + k, 4)
     # Each pair of probes has the even and the odd part of the polynomial there.
-    put(out, m, get(like, samples, m) - muladd(swapped(last), -signs, last))
+    last = get(like, out, m)
+    put(out, m, get(like, spectrum.samples, m) - muladd(swapped(last), -alternating(), last))
+
+
+@inlined
+def _columns(like: Number, matrix: Floats3, spectrum: Spectrum, out: Floats2, count: int) -> None:
+    """Three, four or six vectors of the product: as many as the registers hold."""
+    m, samples = spectrum.length, spectrum.samples
+    a = b = c = d = e = f = like
+    for j in range(m >> 1):
+        row = matrix[j]
+        pair = muladd(entry(like, samples, m - 1 - j), alternating(), entry(like, samples, j))
+        a, b = muladd(pair, get(a, row, 0), a), muladd(pair, get(a, row, WIDTH), b)
+        c = muladd(pair, get(a, row, 2 * WIDTH), c)
+        if count > 3:
+            d = muladd(pair, get(a, row, 3 * WIDTH), d)
+        if count > 4:
+            e = muladd(pair, get(a, row, 4 * WIDTH), e)
+            f = muladd(pair, get(a, row, 5 * WIDTH), f)
+    put(out, 0, a)
+    put(out, WIDTH, b)
+    put(out, 2 * WIDTH, c)
+    if count > 3:
+        put(out, 3 * WIDTH, d)
+    if count > 4:
+        put(out, 4 * WIDTH, e)
+        put(out, 5 * WIDTH, f)
 
 
 @kernel

@@ -113,10 +113,10 @@ def _weigh_coded(
     vectors, codes = table.weight_vectors, table.weight_codes + start // WIDTH
     first = sums[1] if start else values[0] * scale
     a = b = c = d = mass = splat(0.0)
-    for j in range(0, count, WIDTH):
-        value, rows = load(values + j) * splat(scale), vectors + codes[j // WIDTH]
-        if j + WIDTH > count:
-            value = leading(value, count - j, 0.0)  # Its weights are zero there.
+    # Past the last node the weights are zero, so any finite value will do.
+    store(values + count, splat(0.0))
+    for k in range((count + WIDTH - 1) // WIDTH):
+        value, rows = load(values + k * WIDTH) * splat(scale), vectors + codes[k]
         change, mass = value - splat(first), mass + magnitude(value)
         a, b = muladd(load(rows), change, a), muladd(load(rows + WIDTH), change, b)
         c, d = muladd(load(rows + 2 * WIDTH), change, c), muladd(load(rows + 3 * WIDTH), change, d)

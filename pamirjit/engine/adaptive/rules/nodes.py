@@ -27,7 +27,7 @@ _decimals: Any = np.frompyfunc(Decimal, 1, 1)
 @cache
 def nodes_for(limbs: int) -> Nodes:
     gauss = np.zeros((_ORDERS, 2, 2, MAX_ORDER))
-    nulls, ends = np.zeros((_ORDERS, 4, MAX_ORDER)), np.zeros((_ORDERS, 3, 2, MAX_ORDER))
+    nulls, ends = np.zeros((_ORDERS, 4, MAX_ORDER)), np.zeros((_ORDERS, 3, 4, MAX_ORDER))
     for n in range(2, _ORDERS):
         gauss[n, :, :, :n] = gauss_legendre(n)
         nodes, weights = gauss[n, :, 0, :n]
@@ -37,6 +37,8 @@ def nodes_for(limbs: int) -> Nodes:
         ends[n, 1, 1, 1:n] = _lagrange(nodes[1:]) / weights[1:]
         ends[n, 2, 1, n - 1] = 1 / weights[-1]
         ends[n, :, 0, :n] = ends[n, :, 1, n - 1 :: -1]
+    lower, upper = ends[:, :, 0], ends[:, :, 1]
+    ends[:, :, 2], ends[:, :, 3] = (lower + upper) / 2, (lower - upper) / 2
     line_nodes = np.zeros((len(LINE_POINTS), limbs, LONGEST))
     transforms = aligned((len(LINE_POINTS), LINE_POINTS[-1] // 2, limbs, LONGEST))
     transforms[:] = 0.0

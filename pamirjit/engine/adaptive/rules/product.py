@@ -85,15 +85,16 @@ def _repeat_block(sampler: Sampler, frame: Frame, placed: Floats4, inner: int, b
 @kernel
 def _tile(row: Floats, nodes: Floats, n: int, stride: int, block: int) -> None:
     """Fill a row of `block` entries with the n nodes over and over, each `stride` times."""
-    period = stride * n
-    for at in range(0, block, period):
+    done = 0
+    while done < min(block, _DIRECT):
         if stride == 1:
-            copy(row + at, nodes, n)
-        elif at < _DIRECT:
-            for j in range(n):
-                fill(row + (at + j * stride), nodes[j], stride)
-        else:
-            copy(row + at, row, period)
+            copy(row + done, nodes, n)
+        for j in range(n if stride > 1 else 0):
+            fill(row + (done + j * stride), nodes[j], stride)
+        done += stride * n
+    while done < block:
+        copy(row + done, row, min(done, block - done))
+        done *= 2
 
 
 @kernel

@@ -50,12 +50,10 @@ def coordinate(sampler: Sampler, region: Region, d: int, t: float) -> tuple[floa
 def queue_line(sampler: Sampler, frame: Frame, base: Floats, d: int, x: Floats2, count: int) -> int:
     """Queue points that differ from `base` only along axis d. Return the place of their values."""
     at = reserve(sampler.run, sampler, count)
-    for e in range(frame.dim):
-        for limb in range(frame.limbs):
-            if e == d:
-                copy(sampler.points[e][limb] + at, x[limb], count)
-            else:
-                fill(sampler.points[e][limb] + at, 0.0 if limb else base[e], count)
+    for limb in range(frame.limbs):
+        for e in range(frame.dim):
+            fill(sampler.points[e][limb] + at, 0.0 if limb else base[e], count)
+        copy(sampler.points[d][limb] + at, x[limb], count)
     unfold(sampler, frame, at, count)
     return sampler.stored + at
 
