@@ -1,9 +1,11 @@
 """The user's `args`, made ready for each way of evaluating."""
 
+import struct
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from itertools import chain
+from functools import reduce
+from operator import countOf, iadd
 from typing import Any
 
 import numpy as np
@@ -43,14 +45,14 @@ def as_rows(rows: Any) -> Rows:
         listed = rows.tolist() if rows.ndim < 3 else rows
         rows = map(tuple, listed) if rows.ndim > 1 else listed
     rows = list(rows)
-    if set(map(type, rows)) != {tuple}:
+    if countOf(map(type, rows), tuple) != len(rows):
         rows = list(map(as_args, rows))
-    if len(set(map(len, rows))) == 1:
-        items = list(chain.from_iterable(rows))
-        if set(map(type, items)) in ({float}, {np.float64}):
-            return FloatRows(
-                np.fromiter(items, float, len(items)).reshape(len(rows), -1), type(items[0])
-            )
+    kind = type(rows[0][0]) if rows and rows[0] else None
+    if kind in (float, np.float64) and countOf(map(len, rows), len(rows[0])) == len(rows):
+        items: list[Any] = reduce(iadd, rows, [])
+        if countOf(map(type, items), kind) == len(items):
+            table = np.frombuffer(struct.pack(f"{len(items)}d", *items))
+            return FloatRows(table.reshape(len(rows), -1), kind)
     return rows
 
 

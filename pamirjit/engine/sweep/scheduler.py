@@ -26,8 +26,8 @@ from pamirjit.engine.sweep.worker import RowWorker, Suspended, naming
 from pamirjit.native.machine import clock
 from pamirjit.parallel.threads import run_together
 
-# A sweep that ends within this time wakes no other thread.
-_SOLO_SECONDS = 5e-4
+# A sweep that ends within this time wakes no other thread. One of so many rows never does.
+_SOLO_SECONDS, _SOLO_ROWS = 5e-4, 500
 # Finishing a row with all threads costs about this long in meetings.
 _SHARING_SECONDS = 0.01
 
@@ -112,7 +112,8 @@ class Scheduler:
     def _work_apart(self, observer: Observer) -> None:
         """Work until no row is left, or no time."""
         table, coordinator = self.outcomes.table, self.coordinator
-        seconds, dry_since = _SOLO_SECONDS, math.inf
+        seconds = _SOLO_SECONDS if self.count < _SOLO_ROWS else coordinator.slice
+        dry_since = math.inf
         while True:
             busy = [worker for worker in self.workers if worker.busy]
             news = coordinator.synchronize(
