@@ -84,9 +84,9 @@ def add_product(
     """Add the product of two double-doubles, times 2^shift."""
     product = term[0] * factor[0]
     add(digits, product, shift)
-    add(
-        digits, fma(term[0], factor[0], -product) + term[1] * factor[0] + term[0] * factor[1], shift
-    )
+    rest = fma(term[0], factor[0], -product) + term[1] * factor[0] + term[0] * factor[1]
+    if rest:
+        add(digits, rest, shift)
 
 
 def _emit_occupied(builder: Any, digits: Any) -> Any:
@@ -124,6 +124,18 @@ def _carry(digits: Ints, first: int, last: int) -> int:
         if at + 1 >= last and not carry:
             break
     return top
+
+
+@kernel
+def pour(total: Ints, digits: Ints) -> None:
+    """Add one accumulator to another, and leave it at zero."""
+    crowded = 0
+    for first in range(0, DIGITS, _BLOCK):
+        for at in range(first, first + _BLOCK if _occupied(digits + first) else first):
+            total[at], digits[at] = total[at] + digits[at], 0
+            crowded |= abs(total[at]) >> _CROWDED
+    if crowded:
+        _carry(total, 0, DIGITS)
 
 
 @kernel

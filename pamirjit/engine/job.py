@@ -120,7 +120,7 @@ class Job:
             self.run.allowance -= spent - self.run.earlier
             return self.charge(spent)
         self.restarts += 1
-        self._helpers.dismiss(self.run)
+        self.dismiss_helpers()
         self.space.release()
         self._load(method, row, spent)
         self._start(started)
@@ -144,16 +144,23 @@ class Job:
             worker.witnessed = worker.portion = 0
 
     def work(self, event: int = GO, seconds: float = SLICE_SECONDS) -> int:
-        """Go on from `event` for about `seconds`. Returns FINISHED, PAUSE or IDLE."""
+        """Go on from `event` for about `seconds`. Returns FINISHED, PAUSE or IDLE.
+
+        After the last two, helpers stay for the next spell, or until `dismiss_helpers`.
+        """
         self.run.pause_at = clock() + seconds
         try:
             while (event := self.resolve(event)) == GO:
                 event = self.space.advance()
         finally:
-            if self._helpers:
-                self._helpers.dismiss(self.run)
+            if event not in (state.PAUSE, state.IDLE):
+                self.dismiss_helpers()
         self.intact &= self.space.is_small()
         return event
+
+    def dismiss_helpers(self) -> None:
+        if self._helpers:
+            self._helpers.dismiss(self.run)
 
     def resolve(self, event: int) -> int:
         """Deal with an event, and return GO if compiled code can go on."""

@@ -2,9 +2,9 @@
 
 from pamirjit.engine import state
 from pamirjit.engine.exact import DIGITS
-from pamirjit.engine.pool import absorb, deal, outgrows_pool
+from pamirjit.engine.pool import absorb, deal, outgrows_pool, threads_for
 from pamirjit.engine.selection import TOP
-from pamirjit.engine.sharing import SAMPLE, STORE, perform
+from pamirjit.engine.sharing import SETTLE, STORE, perform, sample
 from pamirjit.engine.state import GO, Run, Status, Worker, head_of
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import call, clock
@@ -33,7 +33,7 @@ def _run_levels(run: Run, worker: Worker) -> int:
                 event = deal(run)
             if event != GO:
                 return event
-        if not perform(run, worker, SAMPLE, run.threads):
+        if not sample(run, worker):
             return state.JOIN
         if run.fault:
             for j in range(state.TALLIES):
@@ -42,7 +42,9 @@ def _run_levels(run: Run, worker: Worker) -> int:
             return state.FAULT
         if outgrows_pool(run):
             return state.NEED_WIDTH
-        call(run.steps.settle, run)
+        if not run.tally[state.FLAWED]:
+            words = run.batch.count * run.batch.sums_words * run.settles_in_parts
+            perform(run, worker, SETTLE, threads_for(run, words))
         now = clock()
         if threads := absorb(run, now - run.started):
             perform(run, worker, STORE, threads)

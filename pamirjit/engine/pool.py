@@ -11,12 +11,12 @@ _FIRST_BATCH = 2048
 # Waking a thread costs about 0.1 ms. It is done for a batch that takes this long, counting a share
 # of the run so far, since a long run is likely to go on.
 _WAKE_SECONDS, _WAKING_SHARE = 4e-4, 0.5
-# The least work for a thread that is awake, in sampling and in storing.
+# The least work for a thread that is awake, in sampling and in going through rows.
 _SHARE_SECONDS, _SHARE_WORDS = 1e-5, 4096
 # Evaluations that a thread takes at a time.
-_GRAIN = 16384
+_GRAIN = 65536
 # Each thread has at least this many turns, so that all finish at about the same time.
-_TURNS = 16
+TURNS = 16
 
 
 @kernel
@@ -93,7 +93,7 @@ def _share_out(run: Run, cost: float) -> int:
         wanted = min(wanted, present)
     run.threads, run.grain, run.shared[state.CURSOR] = wanted, int(count * _GRAIN / cost) + 1, 0
     if wanted > 1:
-        run.grain = min(run.grain, count // (_TURNS * wanted) + 1)
+        run.grain = min(run.grain, count // (TURNS * wanted) + 1)
     return state.WAKE if wanted > present else GO
 
 
@@ -149,10 +149,13 @@ def absorb(run: Run, seconds: float) -> int:
     run.tally[state.NFEV] += spent
     run.allowance -= spent
     words = _place_children(run) * (pool.head_words + pool.shape_words + pool.sums_words)
-    threads = min(run.threads, 1 + words // _SHARE_WORDS)
-    run.grain = batch.count // (_TURNS * threads) + 1 if threads > 1 else batch.count
-    run.shared[state.CURSOR] = 0
-    return threads if words else 0
+    return threads_for(run, words) if words else 0
+
+
+@kernel
+def threads_for(run: Run, words: int) -> int:
+    """How many of the threads that sampled a batch should go through so many words of it."""
+    return min(run.threads, 1 + words // _SHARE_WORDS)
 
 
 @kernel

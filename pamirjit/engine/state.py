@@ -67,8 +67,8 @@ HAIRLINES = 10  # seeds with a shell that matters, and is too thin for samples t
 TALLIES = 11
 
 # Words of `run.shared`, each on a cache line of its own: the next region of the batch to take; the
-# gate of `sharing`; how many helpers are awake; and whether they are to leave.
-CURSOR, GATE, PRESENT, DISMISSED, SHARED_WORDS = range(0, 40, 8)
+# gate of `sharing`; how many helpers are awake; whether they are to leave; and the totals' lock.
+CURSOR, GATE, PRESENT, DISMISSED, LOCK, SHARED_WORDS = range(0, 48, 8)
 
 # Columns of `run.counts`.
 EVALUATED, CARRIED, SPENT = range(3)
@@ -178,7 +178,7 @@ class Steps(Struct):
 
     seed: int  # (run, region, seed): fill in a region of the pool
     estimate: int  # (run, worker, first, last): split, sample and estimate part of the batch
-    settle: int  # (run): put the batch in the totals in place of its parents
+    settle: int  # (run, worker, first, last): put those children in the totals, for their parents
     review: int  # (run, decide): read the totals; if asked, end the run or rank the regions
     survey: int  # the steps of `selection`, which all methods share
     mask: int
@@ -221,6 +221,7 @@ class Run(Struct):
     batch: Regions
     last_level: int  # 0 if there is none; its regions are not stored
     divisible: int  # whether a family may be divided between batches, and between ranks
+    settles_in_parts: int  # whether threads may settle parts of a batch at the same time
     local: int  # whether a region's fate needs only its own samples, so it can go depth first
     keep: int  # whether regions that are done stay in the pool
 
@@ -307,6 +308,7 @@ class Worker(Struct):
     witnessed: int  # how many points that is
     fault: int
     order: Ints  # [coordinate]: the stored column that supplies it
+    digits: Ints  # an exact sum of its own, which is zero between uses
     terms: Ints
     factors: Floats2  # [term, limb]
 

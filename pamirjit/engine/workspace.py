@@ -288,6 +288,7 @@ class Workspace:
         worker.request.point_stride = worker.points.shape[2]
         worker.request.value_stride = worker.values.shape[2]
         worker.order = np.arange(sizes.space)
+        worker.digits = np.zeros(DIGITS, np.int64)
         worker.terms = np.empty(sizes.dim + 1, np.int64)
         worker.factors = np.empty((sizes.dim + 1, 2))
         return worker

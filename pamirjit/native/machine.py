@@ -27,6 +27,12 @@ def clock() -> float:
     return system.clock()
 
 
+@primitive(system.emit_yield)
+def yield_core() -> None:
+    """Let any thread run that waits for this core."""
+    raise NotImplementedError
+
+
 @primitive(lambda builder, counter, amount: builder.atomic_rmw("add", counter, amount, "monotonic"))
 def fetch_add(counter: Ints, amount: int) -> int:
     """Add to `counter[0]` atomically, and return its old value."""

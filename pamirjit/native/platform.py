@@ -45,6 +45,9 @@ class Posix:
     def yield_core(self) -> None:
         os.sched_yield()
 
+    def emit_yield(self, builder: Any) -> None:
+        call_named(builder, "sched_yield", _C_INT)
+
     def clock(self) -> float:
         """Seconds on a clock that is never set."""
         return time.clock_gettime(time.CLOCK_MONOTONIC)
@@ -95,6 +98,9 @@ class Windows:
 
     def yield_core(self) -> None:
         self._kernel32.SwitchToThread()
+
+    def emit_yield(self, builder: Any) -> None:
+        call_named(builder, "SwitchToThread", _C_INT)
 
     def clock(self) -> float:
         ticks, rate = (ctypes.c_int64 * 1)(), (ctypes.c_int64 * 1)()

@@ -59,6 +59,12 @@ def within_window(job: Summation, count: int, repeats: int) -> int:
     return 0
 
 
+@step
+def pour(total: Summation, part: Summation) -> int:
+    exact.pour(total.digits, part.digits)
+    return 0
+
+
 def summed(terms, *options, method=accumulate):
     job = Summation(np.zeros(exact.DIGITS, np.int64), np.array(terms, float), np.zeros(2))
     method.call(job, len(terms), *options)
@@ -98,6 +104,16 @@ def test_neither_order_nor_owner_changes_a_bit(terms, random, cut):
     accumulate.call(merged, 0, 0, 0)
     assert merged.digits.tolist() == whole.digits.tolist()
     assert merged.out.tobytes() == whole.out.tobytes()
+
+
+@given(st.lists(st.lists(DOUBLES, max_size=4), max_size=6), st.sampled_from([1, 60_000]))
+@example([[1 - 2.0**-53]] * 6, 60_000)
+def test_pouring_moves_a_whole_sum_and_leaves_room_for_more(parts, repeats):
+    total = summed([], 1, 0)
+    for terms in parts:
+        pour.call(total, part := summed(terms, repeats, 0))
+        assert not part.digits.any() and abs(total.digits).max() < 2**48
+    assert value(total.digits) == repeats * sum(Fraction(term) for terms in parts for term in terms)
 
 
 @given(st.lists(DOUBLES))

@@ -1,6 +1,7 @@
 """Faults on several threads, and a method that hands a run over to another."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ import pytest
 import pamirjit as pj
 from pamirjit.api.calls import bind, solve
 from pamirjit.api.options import Options
+from pamirjit.api.output.watching import Watcher
 from pamirjit.engine import state
 from pamirjit.engine.adaptive.method import Adaptive
+from pamirjit.engine.driver import drive
 from pamirjit.engine.job import Job
 from pamirjit.engine.method import Problem
 
@@ -37,6 +40,22 @@ def test_one_threads_deadline_does_not_hide_anothers_exception(late):
         job.space.workers.reverse()
     with pytest.raises(ArithmeticError, match="negative rate"):
         job.resolve(state.FAULT)
+
+
+@pytest.mark.filterwarnings("ignore::pamirjit.IntegrationWarning")
+@pytest.mark.parametrize("error", [StopIteration, KeyError])
+def test_helpers_stay_between_spells_and_are_gone_when_the_call_ends(error):
+    def callback(level):
+        present.append(len(job._helpers))
+        if present[-1]:
+            raise error
+
+    options, present = Options("integrate", {"workers": 2, "callback": callback}), []
+    problem = Problem(SQUARE, bind(ripple, [(3000.0,)], SQUARE, options))
+    job = Job(Adaptive(1e-6, 0.0, None, None, "auto"), problem, options)
+    with suppress(KeyError):
+        drive(job, Watcher)
+    assert present[-1] == 1 and not job._helpers and job.run.shared[state.PRESENT] == 0
 
 
 class Impatient(Adaptive):

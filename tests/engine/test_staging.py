@@ -20,6 +20,7 @@ CASES = {
     "simplex": (pj.Simplex.standard(3), {"levels": 5, "eps": 1e-6, "subdivision": "recursive"}),
     "tiling": (pj.KuhnTiling(pj.Box.unit(3)), {"levels": 4}),
     "mesh": (pj.Mesh(POINTS, np.arange(12).reshape(4, 3)), {"levels": 6, "eps": 1e-8}),
+    "large mesh": (pj.Mesh(POINTS, np.arange(12).reshape(4, 3)), {"levels": 9, "order": 3}),
     "long rule": (pj.Box.unit(3), {"levels": 4, "order": 13}),
     "own test": (pj.Box.unit(2), {"levels": 8, "eps": 1e-9, "thinning": lambda a, b: a - b}),
 }

@@ -101,7 +101,7 @@ class Kernel32:
 
 msvcrt = types.SimpleNamespace(locking=lambda *_: None, LK_LOCK=1, LK_UNLCK=0)
 windows = platform.Windows(msvcrt, Kernel32())
-windows.emit_clock = platform.system.emit_clock
+windows.emit_clock, windows.emit_yield = platform.system.emit_clock, platform.system.emit_yield
 platform.system, sys.modules["fcntl"] = windows, None
 import concurrent.futures.thread, logging, random
 for name in ("register_at_fork", "sysconf", "sched_yield", "sched_getaffinity", "fork"):

@@ -14,17 +14,14 @@ from pamirjit.engine.adaptive.state import (
     sums_of,
 )
 from pamirjit.engine.exact import Window, add, add_square, joined, read, read_root, two_sum
-from pamirjit.engine.state import ERROR, ESTIMATE, HUGE, Regions, head_of
+from pamirjit.engine.state import ERROR, ESTIMATE, HUGE, Regions, Worker, head_of
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmin
 
 
 @step
-def settle(run: AdaptiveRun) -> int:
-    if run.tally[state.FLAWED]:
-        return 0
-    first = 0
-    while first < run.batch.count:
+def settle(run: AdaptiveRun, worker: Worker, first: int, last: int) -> int:
+    while first < last:
         place = head_of(run.batch, first).parent
         parent = head_of(run.pool, place)
         if parent.level:

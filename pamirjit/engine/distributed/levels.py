@@ -41,8 +41,13 @@ class Observer:
 
 def run_levels(job: Job, coordinator: Coordinator, observer: Observer) -> None:
     """Run to the end. Every rank is left with the same status, and its own ledger."""
-    if job.team.size > 1:
-        return _run_shared(job, coordinator, observer)
+    try:
+        (_run_shared if job.team.size > 1 else _run_alone)(job, coordinator, observer)
+    finally:
+        job.dismiss_helpers()
+
+
+def _run_alone(job: Job, coordinator: Coordinator, observer: Observer) -> None:
     while True:
         if job.run.status == Status.RUNNING:
             _look(job, coordinator, observer)

@@ -143,10 +143,8 @@ def _report_flaw(run: Run, worker: Worker, values: Floats, first: int, count: in
 
 
 @step
-def settle(run: QmcRun) -> int:
-    if run.tally[state.FLAWED]:
-        return 0
-    for i in range(run.batch.count):
+def settle(run: QmcRun, worker: Worker, first: int, last: int) -> int:
+    for i in range(first, last):
         child = head_of(run.batch, i)
         replicate = child.cell // run.lattice.charts
         group = replicate * GROUPS + (child.first + child.cell) % GROUPS

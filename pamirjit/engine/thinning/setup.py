@@ -34,7 +34,7 @@ class ThinningSpace(Workspace):
         run = self.run
         run.answer = np.zeros((sizes.components, COLUMNS))
         run.splitting, run.columns = splitting, columns
-        run.divisible = run.local = True
+        run.divisible = run.settles_in_parts = run.local = True
         run.copies = math.factorial(sizes.dim) if tiled else 1
         nodes, weights = self.rule_arrays(rule)
         if tiled:

@@ -2,11 +2,13 @@
 
 from pamirjit.engine import state
 from pamirjit.engine.exact import DIGITS, add_product, read, two_sum
-from pamirjit.engine.state import Regions, Status, head_of, table_of
+from pamirjit.engine.sharing import add_to_totals
+from pamirjit.engine.state import Regions, Status, Worker, head_of, table_of
 from pamirjit.engine.thinning import fields
 from pamirjit.engine.thinning.fields import QUANTITIES, ThinningRun, means_of
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import move
+from pamirjit.native.structs import Ints
 
 
 @step
@@ -18,35 +20,49 @@ def seed(run: ThinningRun, region: int, which: int) -> int:
 
 
 @step
-def settle(run: ThinningRun) -> int:
-    """Add each child, and take out as many 2^-dim parts of its parent as there are children."""
-    if run.tally[state.FLAWED]:
-        return 0
-    batch, siblings = run.batch, 0
-    for i in range(batch.count):
-        child = head_of(batch, i)
-        shift = -run.dim * (child.level - 1)
-        _enter(run, child.level, batch, i, 1.0, shift)
-        siblings += 1
-        if i + 1 == batch.count or head_of(batch, i + 1).parent != child.parent:
-            # Bit by bit, each term is exact however a family is divided between batches.
-            while siblings:
-                if siblings & 1 and child.level > 1:
-                    _enter(run, child.level, run.pool, child.parent, -1.0, shift)
-                siblings, shift = siblings >> 1, shift + 1
+def settle(run: ThinningRun, worker: Worker, first: int, last: int) -> int:
+    """Threads that share a batch each add up their own part of it, a level at a time."""
+    while first < last:
+        level, end = head_of(run.batch, first).level, first + 1
+        while end < last and head_of(run.batch, end).level == level:
+            end += 1
+        for total in range(run.components * QUANTITIES):
+            if run.threads == 1:
+                _add_up(run, run.totals[level][total], total, first, end)
+            else:
+                _add_up(run, worker.digits, total, first, end)
+                add_to_totals(run, run.totals[level][total], worker.digits)
+        first = end
     return 0
 
 
 @kernel
-def _enter(run: ThinningRun, level: int, regions: Regions, i: int, sign: float, shift: int) -> None:
-    volume = run.cells.volumes[head_of(regions, i).cell]
-    share = sign * volume[0], sign * volume[1]
-    for c in range(run.components):
-        means, totals, at = means_of(regions, i)[c], run.totals[level], c * QUANTITIES
-        add_product(totals[at + fields.SUM_A], (means.a, means.a_low), share, shift)
-        add_product(totals[at + fields.SUM_B], (means.b, means.b_low), share, shift)
-        add_product(totals[at + fields.SUM_GAP], (means.gap, 0.0), share, shift)
-        add_product(totals[at + fields.SUM_TEST], (means.test, 0.0), share, shift)
+def _add_up(run: ThinningRun, digits: Ints, total: int, first: int, last: int) -> None:
+    """Add each child, and take out as many 2^-dim parts of its parent as there are children."""
+    batch, siblings = run.batch, 0
+    for i in range(first, last):
+        child = head_of(batch, i)
+        shift, volume = -run.dim * (child.level - 1), run.cells.volumes[child.cell]
+        add_product(digits, _term(batch, i, total), (volume[0], volume[1]), shift)
+        siblings += 1
+        if i + 1 == last or head_of(batch, i + 1).parent != child.parent:
+            # Bit by bit, each term is exact however a family is divided.
+            while siblings:
+                if siblings & 1 and child.level > 1:
+                    whole = _term(run.pool, child.parent, total)
+                    add_product(digits, whole, (-volume[0], -volume[1]), shift)
+                siblings, shift = siblings >> 1, shift + 1
+
+
+@kernel
+def _term(regions: Regions, i: int, total: int) -> tuple[float, float]:
+    """What a region adds to one of the totals."""
+    means, quantity = means_of(regions, i)[total // QUANTITIES], total % QUANTITIES
+    if quantity == fields.SUM_A:
+        return means.a, means.a_low
+    if quantity == fields.SUM_B:
+        return means.b, means.b_low
+    return means.gap if quantity == fields.SUM_GAP else means.test, 0.0
 
 
 @step
