@@ -113,14 +113,15 @@ def time_ranks(name):
 
     def measure(comm, active=True, workers=1):
         def run():
-            if active:
-                result = (CALLS | LONGER)[name](comm=comm, workers=workers)
-                results.add((result.estimate, result.nfev))
-            request = world.Ibarrier()
-            while not request.Test():
-                time.sleep(1e-3)  # A plain barrier would keep its core busy.
+            result = (CALLS | LONGER)[name](comm=comm, workers=workers)
+            results.add((result.estimate, result.nfev))
 
-        return common.timed(run)[0]
+        world.Barrier()
+        seconds = common.timed(run)[0] if active else 0.0
+        request = world.Ibarrier()
+        while not request.Test():
+            time.sleep(0.02)  # A plain barrier would keep its core from the other rank's thread.
+        return max(world.allgather(seconds))
 
     measures = {
         "one": partial(measure, MPI.COMM_SELF, world.rank == 0),
