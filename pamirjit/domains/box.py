@@ -41,6 +41,7 @@ class Box(Shape):
 
     sign: float
     finite: bool
+    packed: bytes  # the doubles of `bounds`, which are all that a small call needs
     _lower: tuple[Any, ...]
     _upper: tuple[Any, ...]
 
@@ -79,11 +80,6 @@ class Box(Shape):
         return np.ndarray((2, self.dim), DOUBLE, self.packed)
 
     @cached_property
-    def packed(self) -> bytes:
-        """`bounds` as bytes, which is all that a small call needs. Older pickles lack it."""
-        return self.bounds.tobytes()
-
-    @cached_property
     def lower(self) -> np.ndarray:
         """The lower limits, as given."""
         return frozen(np.array(self._lower, np.float64))
@@ -116,6 +112,11 @@ class Box(Shape):
     def _content(self) -> tuple[Any, ...]:
         return self.lower, self.upper, self.bounds_low, self.sign
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "packed" not in state:  # Release 0.1 stored only `bounds`.
+            state = {**state, "packed": state["bounds"].tobytes()}
+        super().__setstate__(state)
+
     def __repr__(self) -> str:
         return f"Box({list(self._lower)}, {list(self._upper)})"
 
@@ -127,7 +128,7 @@ def interval(a: float, b: float) -> Box:
     fields = box.__dict__
     fields["_lower"], fields["_upper"], fields["dim"], fields["space"] = (a,), (b,), 1, 1
     fields["sign"], fields["packed"] = (1.0, _pack_two(a, b)) if a < b else (-1.0, _pack_two(b, a))
-    fields["finite"] = a - a == b - b
+    fields["finite"] = a - a == b - b  # An infinity gives NaN, which equals nothing.
     return box
 
 
