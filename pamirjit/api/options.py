@@ -83,7 +83,7 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def _workers(name: str, value: Any) -> int:
+def checked_workers(name: str, value: Any) -> int:
     if type(value) is int and value > 0:
         return value
     if whole(name, value, -1) == 0:
@@ -118,7 +118,7 @@ def _function(name: str, value: Any) -> Any:
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "args": lambda _, value: as_args(value),
     "vectorized": flag,
-    "workers": _workers,
+    "workers": checked_workers,
     "comm": communicator,
     "precision": lambda name, value: choice(name, value, ("double", "double-double")),
     "max_eval": _limit,

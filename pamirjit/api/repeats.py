@@ -9,7 +9,7 @@ from threading import get_ident
 from typing import Any
 
 from pamirjit.api.calls import bind, solve
-from pamirjit.api.options import Options
+from pamirjit.api.options import Options, checked_workers
 from pamirjit.api.output.reading import quick_readers, result_of
 from pamirjit.api.output.watching import Watcher
 from pamirjit.api.result import Result
@@ -87,8 +87,11 @@ def solve_again(
 ) -> Result:
     """Solve with the method and options from `check(f, domain, common, *settings)`, or kept ones.
 
-    The settings of different calls must differ.
+    `check` is no part of a job's key, so two different checks must never be given equal settings.
     """
+    if "workers" in common and type(common["workers"]) is not int:
+        # True and 1.0 would pass for the 1 of an earlier call.
+        checked_workers("workers", common["workers"])
     args = args if type(args) is tuple else as_args(args)
     last_domain, last_settings, last_common, kept = _latest[0]
     try:
@@ -129,7 +132,9 @@ def _solve_anew(
 
 def _to_give_way(key: Any) -> Hashable:
     """Once no more jobs can be kept, the oldest that differs only in its function; or None."""
-    others: Any = list(_kept) if key is not None and len(_kept) >= _MOST else ()
+    if key is None or len(_kept) < _MOST:
+        return None
+    others: list[Any] = list(_kept)  # a copy, since another thread may change `_kept`
     return next((other for other in others if other[1:] == key[1:]), None)
 
 
@@ -155,6 +160,7 @@ def _keep(key: Hashable, job: Any) -> None:
         _kept[key] = _Kept(key, job)
     else:
         job.space.release()
-    for oldest in list(_kept)[:-_MOST] if len(_kept) > _MOST else ():
-        if dropped := _taken(oldest):
-            dropped.space.release()
+    if len(_kept) > _MOST:
+        for oldest in list(_kept)[:-_MOST]:
+            if dropped := _taken(oldest):
+                dropped.space.release()

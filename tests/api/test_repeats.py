@@ -122,6 +122,16 @@ def test_a_call_that_differs_from_the_last_in_one_option_heeds_it(options):
     assert whole(result) == whole(fresh)
 
 
+@pytest.mark.parametrize("call", [pj.integrate, pj.pamir])
+@pytest.mark.parametrize("workers", [True, 1.0])
+def test_a_kept_job_refuses_the_workers_that_a_first_call_does(call, workers):
+    for one in (1, 1, np.int64(1)):
+        result = call(bell, LINES[0], args=1.0, workers=one)
+        assert result.estimate == pytest.approx(math.sqrt(math.pi) / 2 * math.erf(1))
+    with pytest.raises(TypeError, match="workers must be an integer"):
+        call(bell, LINES[0], args=1.0, workers=workers)
+
+
 def test_levels_that_are_read_late_are_those_of_their_own_call():
     results = [pj.integrate(bell, LINES[0], args=rate) for rate in (1.0, 1.0, 400.0, 2.0)]
     assert [result.levels[-1].estimate for result in results] == [r.estimate for r in results]
