@@ -66,6 +66,15 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
+def _as_typed(text: str) -> str:
+    """A word without the space that `parse` puts before one that starts as a negative number."""
+    return text[1:] if text.startswith(" ") and _NEGATIVE.match(text, 1) else text
+
+
+def _path(text: str) -> str:
+    return os.path.expanduser(_as_typed(text))
+
+
 def _number(text: str) -> Fraction | float:
     """A decimal or a ratio, exactly; or an infinity or NaN."""
     text = text.replace("\N{MINUS SIGN}", "-")
@@ -109,7 +118,7 @@ def _value(text: str) -> Any:
             continue
     if text.startswith("["):
         raise _bad(text, "a list, such as [1,2.5], in quotes if it has spaces")
-    return text
+    return _as_typed(text)
 
 
 def _list(text: str) -> list[float]:
@@ -187,7 +196,7 @@ def _run(add: Any) -> None:
     add("--max-time", type=_float, metavar="SECONDS", help="a limit on time")
     add("--max-memory", type=_bytes, metavar="BYTES", help="a limit on memory, such as 512M")
     about = "save there, and resume from it if it exists"
-    add("--checkpoint", type=os.path.expanduser, metavar="PATH", help=about)
+    add("--checkpoint", type=_path, metavar="PATH", help=about)
     add("--progress", action=argparse.BooleanOptionalAction, help="always, or never, draw a bar")
     add("--json", action="store_true", help="print the result as JSON")
     add("--no-mpi", action="store_true", help="work alone, even under mpiexec or srun")

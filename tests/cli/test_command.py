@@ -49,6 +49,14 @@ def test_domains_and_arguments(command, line, exact):
     assert done.json["estimate"] == pytest.approx(exact, rel=1e-8)
 
 
+@pytest.mark.parametrize("word", ["-1x", "-info"])
+def test_a_word_that_starts_as_a_negative_number_arrives_as_typed(command, tmp_path, word):
+    line = f"model.py:f --dim 1 --args {word} --checkpoint {word} --json"
+    done = command(line, "def f(x, word): return len(word) * x[0]")
+    assert done.json["estimate"] == pytest.approx(len(word) / 2)
+    assert (tmp_path / word).exists()
+
+
 def test_the_papers_inputs_print_the_whole_table(command):
     done = command("two-gaussians --dim 1 --order 3 --levels 12")
     rows = [line.split() for line in done.out.split("\n\n")[1].splitlines()[1:]]
