@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pamirjit.api.result import Result
-from pamirjit.domains import Box, KuhnTiling
+from pamirjit.domains import Box, KuhnTiling, bounding_box
 from pamirjit.domains.base import generic_fractions
 from pamirjit.domains.simplex import Simplicial
 from pamirjit.engine.interface import exactly
@@ -80,13 +80,6 @@ def added_function(domain: Box | KuhnTiling | Simplicial, limbs: int) -> Added:
     mean = 1 / (1 + (limits - exactly(lower[None])) * exactly(slopes[None])).prod()
     integral = mean * (limits[1] - limits[0]).prod() * int(box.sign)
     return Added(_on_box, lower, slopes, 2, float(mean), integral)
-
-
-def bounding_box(domain: Box | KuhnTiling | Simplicial) -> np.ndarray:
-    """The least and the greatest value of each coordinate, as two rows."""
-    if isinstance(domain, Simplicial):
-        return np.stack([domain.corners.min(axis=(0, 1)), domain.corners.max(axis=(0, 1))])
-    return np.array((domain.box if isinstance(domain, KuhnTiling) else domain).bounds)
 
 
 def _on_box(x: Any, origin: np.ndarray, slopes: np.ndarray, power: int) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pamirjit.api.output.display import Table
+from pamirjit.api.output.display import Table, largest
 from pamirjit.api.result import Result
 
 # A shift of less than this share of a run's error does no harm.
@@ -58,20 +58,19 @@ class CrossCheck:
         self.agree = not (self.conflicts or self._failed)
 
     def __repr__(self) -> str:
-        # Unlike `Table.text`, this aligns to the left, so that the estimates' digits line up.
-        rows = [_COLUMNS, *self._rows()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-        return "\n".join([*lines, self._summary()])
+        return self._table().text(str.ljust)  # so that the estimates' digits line up
 
     def _repr_html_(self) -> str:
-        return Table(_COLUMNS, self._rows(), self._summary()).html()
+        return self._table().html()
+
+    def _table(self) -> Table:
+        return Table(_COLUMNS, self._rows(), self._summary())
 
     def _component(self) -> tuple[int, ...]:
         """The index of the component whose spread is largest beside the first run's error."""
         with np.errstate(all="ignore"):
             excess = np.nan_to_num(np.divide(self.spread, self._first.error))
-        return tuple(map(int, np.unravel_index(excess.argmax(), excess.shape)))
+        return largest(excess)
 
     def _rows(self) -> list[tuple[str, ...]]:
         at = self._component()

@@ -10,14 +10,24 @@ from typing import Any
 import numpy as np
 
 from pamirjit import rules
-from pamirjit.api.added_function import added_function, bounding_box
+from pamirjit.api.added_function import added_function
 from pamirjit.api.calls import bind
 from pamirjit.api.comparison import CrossCheck, Trial
 from pamirjit.api.options import Common, Options
 from pamirjit.api.output.reading import Reader
 from pamirjit.api.pamir import pamir, unthinned_count
 from pamirjit.api.result import IntegrationWarning, Result
-from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, Mesh, Regions, Simplex, original_of
+from pamirjit.domains import (
+    Box,
+    Domain,
+    KuhnTiling,
+    Mapped,
+    Mesh,
+    Regions,
+    Simplex,
+    bounding_box,
+    original_of,
+)
 from pamirjit.domains.simplex import Simplicial
 from pamirjit.engine.interface import exactly, simplices_of
 from pamirjit.integrand import InterpretedWarning
@@ -149,6 +159,7 @@ class _Guards:
         return None
 
     def _other_order(self) -> Iterator[tuple[str, Trial]]:
+        """The next odd order above or, failing that, the next below."""
         for order in ((self.order + 1) | 1, (self.order - 2) | 1):
             if rule := self._rule(rules.paper, order):
                 self.best = f"order {order}" if order > self.order else _GIVEN

@@ -123,16 +123,14 @@ class Regions(Shape):
 
     def _real_simplices(self) -> np.ndarray:
         assert self.simplices is not None
-        if isinstance(self.domain, KuhnTiling):
-            return _placed(self.domain, self.simplices)
-        return self.simplices
+        return placed(self.domain, self.simplices)
 
     def _real_points(self, points: np.ndarray) -> np.ndarray:
         """Map points of shape (n, count, dim) out of the coordinates of `boxes`."""
         if isinstance(self.domain, Simplicial):
             return collapsed(points) @ self.domain.corners[self.cells]
         if isinstance(self.domain, KuhnTiling):
-            return _placed(self.domain, collapsed(points) @ Simplex.kuhn(self.dim).vertices)
+            return placed(self.domain, collapsed(points) @ Simplex.kuhn(self.dim).vertices)
         return points
 
     def _content(self) -> tuple[Any, ...]:
@@ -159,8 +157,12 @@ def collapsed(t: np.ndarray) -> np.ndarray:
     return products * np.concatenate([1 - t, ones], axis=-1)
 
 
-def _placed(tiling: KuhnTiling, points: np.ndarray) -> np.ndarray:
-    return between(tiling.box.bounds[0], tiling.box.bounds[1], points)
+def placed(domain: Original, vertices: np.ndarray) -> np.ndarray:
+    """Real coordinates for the vertices of regions, which a tiling keeps in the unit cube."""
+    if not isinstance(domain, KuhnTiling):
+        return vertices
+    lower, upper = domain.box.bounds
+    return between(lower, upper, vertices)
 
 
 def _stack(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pamirjit.api.options import Options
 from pamirjit.api.result import Result
-from pamirjit.domains import Ball, Box, Implicit, KuhnTiling, Mapped, Regions
+from pamirjit.domains import Ball, Box, Implicit, KuhnTiling, Regions, bounding_box
 from pamirjit.integrand import to_domain
 from pamirjit.plot import sections
 from pamirjit.plot.common import canvas, checked_axes, name_axes
@@ -164,10 +164,7 @@ def _point(kept: Regions, at: Any) -> np.ndarray:
 def _bounds(kept: Regions) -> np.ndarray:
     if isinstance(disc := kept.domain, Ball) and _is_disc(kept):
         return disc.centre + np.array([[-disc.radius], [disc.radius]])
-    domain = kept.domain.box if isinstance(kept.domain, KuhnTiling | Mapped) else kept.domain
-    if isinstance(domain, Box):
-        return domain.bounds
-    return np.array([domain.corners.min(axis=(0, 1)), domain.corners.max(axis=(0, 1))])
+    return bounding_box(kept.domain)
 
 
 def _window(kept: Regions, axes: list[int], given: Any) -> np.ndarray:

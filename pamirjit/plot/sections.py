@@ -10,7 +10,7 @@ import numpy as np
 
 from pamirjit.domains import Ball, Box, KuhnTiling, Mapped, Regions, Simplex
 from pamirjit.domains.box import between
-from pamirjit.domains.regions import collapsed
+from pamirjit.domains.regions import collapsed, placed
 
 # A face's slope along another's edge, as a share of its gradient, below which they are parallel.
 _PARALLEL = 1e-9
@@ -47,7 +47,7 @@ def cell_corners(kept: Regions) -> np.ndarray | None:
     if isinstance(domain, Box | Mapped):
         return None
     if isinstance(domain, KuhnTiling):
-        return _placed(kept, Simplex.kuhn(domain.dim).corners)
+        return placed(domain, Simplex.kuhn(domain.dim).corners)
     return domain.corners
 
 
@@ -58,7 +58,7 @@ def edges(kept: Regions, plane: Plane) -> np.ndarray:
         assert kept.boxes is not None
         return _box_edges(kept.boxes, plane)
     if kept.simplices is not None:
-        tiles = (_placed(kept, kept.simplices[..., order]) for order in _tiles(kept, plane))
+        tiles = (placed(kept.domain, kept.simplices[..., order]) for order in _tiles(kept, plane))
         return np.concatenate([_polygon_edges(_restricted(_barycentric(t), plane)) for t in tiles])
     assert kept.boxes is not None
     faces = _collapsed_faces(_barycentric(cells)[kept.cells], kept.boxes)
@@ -78,7 +78,7 @@ def arcs(kept: Regions, plane: Plane) -> np.ndarray:
 def interval_ends(kept: Regions) -> np.ndarray:
     """The ends of one-dimensional regions."""
     if kept.simplices is not None:
-        return np.unique(_placed(kept, kept.simplices))
+        return np.unique(placed(kept.domain, kept.simplices))
     assert kept.boxes is not None
     if (cells := cell_corners(kept)) is None:
         return np.unique(kept.boxes)
@@ -96,14 +96,6 @@ def covered(corners: np.ndarray, plane: Plane, count: int) -> np.ndarray:
         steps = np.bincount(first, minlength=count + 1) - np.bincount(last, minlength=count + 1)
         mask[row] = steps.cumsum()[:count] > 0
     return mask
-
-
-def _placed(kept: Regions, vertices: np.ndarray) -> np.ndarray:
-    """Real coordinates for the vertices of regions, which a tiling keeps in the unit cube."""
-    if not isinstance(kept.domain, KuhnTiling):
-        return vertices
-    lower, upper = kept.domain.box.bounds
-    return between(lower, upper, vertices)
 
 
 def _tiles(kept: Regions, plane: Plane) -> np.ndarray:

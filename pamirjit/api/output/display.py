@@ -2,7 +2,7 @@
 
 import html
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +21,10 @@ class Table(NamedTuple):
     rows: list[Row]
     note: str = ""
 
-    def text(self) -> str:
+    def text(self, align: Callable[[str, int], str] = str.rjust) -> str:
         rows = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+        lines = ["  ".join(map(align, row, widths)).rstrip() for row in rows]
         return "\n".join([*lines, self.note] if self.note else lines)
 
     def html(self) -> str:
