@@ -27,5 +27,5 @@ def in_best_coordinates(
     try:
         return solve(domains)
     except CheckpointError as second:
-        # The one in the file's own coordinates does not blame the domain needlessly.
+        # The attempt in the wrong coordinates also blames the domain, so its message is longer.
         raise min(first, second, key=lambda error: len(str(error))) from None

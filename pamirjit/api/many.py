@@ -101,7 +101,8 @@ def _sweep(f: Any, domains: list[Domain], rows: Any, method: Any, options: Optio
         groups, math.prod(reader.shape), 1 + reader.is_complex, lambda job: result_of(job).message
     )
     engine.run_sweep(outcomes, {"integrand": f, "rows": getattr(rows, "table", rows)}, SweepWatcher)
-    high, low = outcomes.answers.transpose(2, 0, 1)[: engine.ERROR] * signs[:, None]
+    high = outcomes.answers[..., engine.ESTIMATE] * signs[:, None]
+    low = outcomes.answers[..., engine.ESTIMATE_LOW] * signs[:, None]
     success = np.array(engine.SUCCESSES)[outcomes.status]
     status = np.array(engine.STATUS_NAMES)[outcomes.status]
     result = Result(
@@ -117,6 +118,7 @@ def _sweep(f: Any, domains: list[Domain], rows: Any, method: Any, options: Optio
         precise=reader.precise(high, low, 1) if options.limbs == 2 else None,
     )
     if options.log:
+        # Such a sweep has no low words, and keeps each row's log_scale in their place.
         result.__dict__ |= logarithms(result.estimate, result.error, low[:, 0])
     return result
 

@@ -31,12 +31,15 @@ def method_for(
         raise TypeError(f"seed must be an integer, not {seed!r}")
     _check_fit(domains, options, method, rule is not None, split)
     checked = None
-    for domain in () if rule is None and points is None else domains:
-        checked = None if points is None else _checked_points(points, domain)
-        shape = "simplex" if box_of(domain) is None else "box"
-        if rule is not None and (rule.dim, rule.shape) != (domain.dim, shape):
-            raise ValueError(f"rule {rule!r} does not fit the domain {domain!r}")
-        if rule is not None and shape == "simplex" and checked is not None:
+    if points is not None:
+        for domain in domains:
+            checked = _checked_points(points, domain)
+    if rule is not None:
+        for domain in domains:
+            shape = "simplex" if box_of(domain) is None else "box"
+            if (rule.dim, rule.shape) != (domain.dim, shape):
+                raise ValueError(f"rule {rule!r} does not fit the domain {domain!r}")
+        if rule.shape == "simplex" and checked is not None:
             raise ValueError("points cannot be given with a simplex rule; leave out one of them")
     return Strategy(rtol, atol, checked, rule, split, method, int(seed), options.log)
 

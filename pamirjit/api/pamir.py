@@ -10,7 +10,7 @@ from pamirjit.api.calls import lacks_team, together, warn
 from pamirjit.api.options import Common, Options, check_problem, choice, optional_rule, real, whole
 from pamirjit.api.repeats import solve_again
 from pamirjit.api.result import Result
-from pamirjit.domains import Domain, KuhnTiling, Regions, original_of
+from pamirjit.domains import Domain, KuhnTiling, Mesh, Regions, original_of
 from pamirjit.engine.interface import box_of
 from pamirjit.engine.thinning.method import MAX_EVAL, SUBDIVISIONS, TESTS, Thinning
 from pamirjit.rules import Rule
@@ -41,7 +41,7 @@ def pamir(
     ----------
     f : callable
         ``f(x, *args)``, as for `integrate`.
-    domain : Box, Simplex, KuhnTiling, Mesh, Iterated or Regions
+    domain : Box, Simplex, KuhnTiling, Mesh, Iterated, Ball, Implicit or Regions
         A box must be finite.
     order : int
         1, 2, 3, 4 or any higher odd number on simplices; any odd number on boxes.
@@ -109,7 +109,11 @@ def _checked(f: Any, domain: Any, common: Any, _: Any, *settings: Any) -> tuple[
     box, tiled = box_of(domain), isinstance(original_of(domain), KuhnTiling)
     if box is not None and not box.finite:
         raise ValueError(f"pamir needs finite limits, not {box!r}; integrate takes infinite ones")
-    seeds = len(domain) if isinstance(domain, Regions) else len(getattr(domain, "corners", [0]))
+    seeds = 1
+    if isinstance(domain, Regions):
+        seeds = len(domain)
+    elif isinstance(domain, Mesh):
+        seeds = len(domain.corners)
     copies = seeds * (math.factorial(domain.dim) if tiled else 1)
     shape = "simplex" if box is None or tiled else "box"
     unthinned = levels if eps is None else min(levels, thin_after + 1)
@@ -131,7 +135,7 @@ def _affordable_rule(
         raise ValueError(
             f"rule {rule!r} does not fit the domain, which needs a {dim}-D {shape} rule"
         )
-    # The sum of 2^(dim l) over l < levels, in logarithms since it may be beyond any double.
+    # The evaluations of the last level, as a logarithm since they may be beyond any double.
     digits = math.log10(max(copies, 1) * len(rule)) + dim * (levels - 1) * math.log10(2)
     budget = options.max_eval or MAX_EVAL
     if digits < 300:

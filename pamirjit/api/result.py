@@ -83,6 +83,7 @@ class Result:
     regions: Regions | None = None
 
     def __init__(self, make_levels: Callable[[], tuple[Level, ...]], **fields: Any) -> None:
+        # `levels` is built when it is first read. A result that has none passes `tuple`.
         self.__dict__ = fields
         self._make_levels: tuple[Any, ...] = (make_levels,)  # a function and its arguments
 

@@ -12,6 +12,7 @@ from pamirjit import Box, KuhnTiling, Result, Simplex, integrate, pamir
 from pamirjit.cli import source
 from pamirjit.cli.arguments import COMMON, PAPER, TOLERANCE, UsageError, file_and_name, flag, given
 from pamirjit.domains import Domain
+from pamirjit.domains.numbers import dimension
 from pamirjit.problems import SAMPLES, Problem
 
 _BOX = "lower", "upper", "tile"
@@ -76,8 +77,8 @@ def _unknown(target: str) -> str:
 
 
 def _refuse(options: Namespace, names: tuple[str, ...], rival: str) -> None:
-    for name in given(options, names):
-        raise UsageError(f"{flag(name)} cannot be given with {rival}")
+    if refused := list(given(options, names)):
+        raise UsageError(f"{flag(refused[0])} cannot be given with {rival}")
 
 
 def _domain(options: Namespace) -> Domain:
@@ -87,7 +88,7 @@ def _domain(options: Namespace) -> Domain:
     if options.dim is None and not (options.lower or options.upper):
         raise UsageError("give a domain: --dim, --lower and --upper, --simplex or --domain")
     lower, upper = options.lower or [0], options.upper or [1]
-    dim = Box.unit(max(len(lower), len(upper)) if options.dim is None else options.dim).dim
+    dim = max(len(lower), len(upper)) if options.dim is None else dimension(options.dim)
     for name, limits in (("--lower", lower), ("--upper", upper)):
         if len(limits) not in (1, dim):
             raise UsageError(f"{name} has {len(limits)} limits, for a box of {dim} dimensions")

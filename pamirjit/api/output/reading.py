@@ -116,7 +116,8 @@ def result_of(job: Job) -> Result:
         "method": method.name,
     }
     if run.limbs == 2:
-        result.precise = Reader(*form).precise(answer[:, 0], answer[:, ESTIMATE_LOW], job.factor)
+        high, low = answer[:, ESTIMATE], answer[:, ESTIMATE_LOW]
+        result.precise = Reader(*form).precise(high, low, job.factor)
     if run.keep and job.point is None and job.sampled:
         result.regions = _regions(job)
     if method.has_extras:

@@ -165,7 +165,7 @@ class _Budget(NamedTuple):
     def subdivisions(self, result: Result) -> int:
         if len(result.levels) < 2:
             return 0
-        return max(-((self.start - result.nfev) // self.each), 1)
+        return max(math.ceil((result.nfev - self.start) / self.each), 1)
 
 
 def _box(a: Any, b: Any) -> tuple[Box, np.dtype]:

@@ -83,14 +83,17 @@ def by_filon(
             break
         a, b = pending.pop()
         if abs(weight.parameter) * (b - a) < _FEW_RADIANS:
-            rough.append([rough.pop()[0] if rough and rough[-1][1] == a else a, b])
+            if rough and rough[-1][1] == a:
+                rough[-1][1] = b
+            else:
+                rough.append([a, b])
             continue
         count += _NODES
         if piece := _piece(f, args, weight, a, b, shape, 0.5 * wanted.atol / box.volume):
             found.append((a, b, *piece))
         else:
             pending += [0.5 * (a + b), b], [a, 0.5 * (a + b)]
-    else:
+    else:  # There are too many pieces, so the engine takes the whole range.
         rough, found = [box.bounds[:, 0].tolist()], []
     share = wanted._replace(atol=0.5 * wanted.atol / max(len(rough), 1), rtol=0.25 * wanted.rtol)
     results = [solve(product, Box(a, b), args, share) for a, b in rough]

@@ -48,13 +48,9 @@ def with_weight(
     if width < math.inf:
         moments = {"momcom": 0, "chebmo": np.zeros((_MOMENTS, maxp1))}
         return found | moments | {"nnlog": _halvings(found, width)}
-    lists = {name: np.zeros(limlst) for name in ("rslst", "erlst")}
-    lists["ierlst"] = np.zeros(limlst, np.int32)
-    for column, value in zip(
-        lists.values(), (found["rlist"].sum(), found["elist"].sum(), not met), strict=True
-    ):
-        column[0] = value
-    return {"neval": found["neval"], "lst": 1, **lists}
+    values, errors, codes = np.zeros(limlst), np.zeros(limlst), np.zeros(limlst, np.int32)
+    values[0], errors[0], codes[0] = found["rlist"].sum(), found["elist"].sum(), not met
+    return {"neval": found["neval"], "lst": 1, "rslst": values, "erlst": errors, "ierlst": codes}
 
 
 def _halvings(found: dict[str, Any], widths: Any) -> np.ndarray:

@@ -140,8 +140,8 @@ def solve_plainly(
     f: Any, func: Any, domain: Any, args: tuple[Any, ...], wanted: Tolerance
 ) -> tuple[float, float]:
     """The value and its error, with a warning unless that meets the tolerance. f calls `func`."""
-    key = key_of(func, domain, _USUAL if wanted is DEFAULT else quiet_settings(*wanted[2:]))
-    kept = kept_under(key)
+    settings = _USUAL if wanted is DEFAULT else quiet_settings(wanted.rtol, wanted.atol)
+    kept = kept_under(key_of(func, domain, settings))
     result = None if kept is None else replayed(kept, f, args, domain, True)
     if type(result) is tuple:
         return result

@@ -35,7 +35,9 @@ def _axis(lower: float, upper: float, density: int) -> tuple[np.ndarray, np.ndar
     if math.isinf(lower) and math.isinf(upper):
         x, slope = np.sinh(s), slope * np.cosh(s)
     elif math.isinf(lower) or math.isinf(upper):
-        x, slope = lower + np.exp(s) if upper == math.inf else upper - np.exp(s), slope * np.exp(s)
+        gap = np.exp(s)
+        x = lower + gap if upper == math.inf else upper - gap
+        slope = slope * gap
     else:
         gap = (upper - lower) / (1 + np.exp(2 * abs(s)))
         x = np.where(s < 0, lower + gap, upper - gap)
