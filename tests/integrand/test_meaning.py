@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from pamirjit import Box, integrate
 from tests.integrand.harness import assert_matches, evaluate, prepared, raw_values, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::pamirjit.InterpretedWarning")
@@ -160,3 +161,9 @@ def test_an_integer_power_is_whole_in_extended_precision():
     for n in range(17, 29):
         integrand = prepared(lambda x, n: 3**n % 9 + x[0], 1, n, extended=True)
         assert raw_values(integrand, np.zeros((2, 1)), 2).tolist() == [[0], [0]]
+
+
+def test_squares_of_comparisons_add_as_integers():
+    result = integrate(lambda x: np.sum(np.square(x > 0.75) + np.square(x > 0.875)), Box([0], [1]))
+    assert result.evaluator == "simd"
+    assert result.estimate == pytest.approx(1 / 4 + 1 / 8, rel=1e-6)

@@ -69,6 +69,12 @@ def _extreme(operation: str, nan_wins: bool, code: Code, a: Any, b: Any) -> Any:
 maximum, minimum = partial(_extreme, ">", True), partial(_extreme, "<", True)
 
 
+def _square(code: Code, value: Any) -> Any:
+    if isinstance(value, Mask):  # NumPy makes it an integer, whose + is not `or`.
+        return convert(code, value, Int)
+    return scalars.multiply(code, value, value)
+
+
 def _sign(code: Code, value: Any) -> Any:
     value = convert(code, value, class_of(value))
     result = select(code, compare(code, ">", value, 0), 1, value)
@@ -162,7 +168,7 @@ _OF_NUMBERS: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys((operator.neg, np.negative), scalars.negative),
     **dict.fromkeys((operator.invert, np.invert), scalars.invert),
     operator.pos: lambda code, value: value,
-    np.square: lambda code, value: scalars.multiply(code, value, value),
+    np.square: _square,
     np.maximum: maximum,
     np.minimum: minimum,
     np.fmax: partial(_extreme, ">", False),
