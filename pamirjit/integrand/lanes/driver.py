@@ -22,7 +22,8 @@ class Driver:
     def __init__(self, code: Code) -> None:
         self.code = code
         prologue, [words] = code.prologue, code.function.args
-        self.request = Request(*(prologue.load(prologue.gep(words, [INT(i)])) for i in range(7)))
+        places = (prologue.gep(words, [INT(i)]) for i in range(len(Request._fields)))
+        self.request = Request(*map(prologue.load, places))
         self._bits = ir.IntType(code.lanes)
         self._vector = ir.VectorType(DOUBLE, code.lanes)
         self._base, self._status = code.variable(INT(0)), code.variable(INT(0))

@@ -32,9 +32,9 @@ class LaneKernel:
 
     def __init__(self, call: Call, trail: Trail) -> None:
         try:
-            self._compile(call, trail, writes_to_x=False)
+            self._compile(call, trail, mutable=False)
         except ReadOnly:
-            self._compile(call, trail, writes_to_x=True)
+            self._compile(call, trail, mutable=True)
         point, checked = call.probe and call.probe(), self.check(call.f, call.rows[0])
         if point is not None and checked is not None:
             self._try_out(call, trail, Lanes(self, call, [checked]), point)
@@ -49,13 +49,13 @@ class LaneKernel:
         if values is not None and comparable and _differs(call, point, values[0]):
             raise Unsupported("its vector code does not give the value that it gives")
 
-    def _compile(self, call: Call, trail: Trail, writes_to_x: bool) -> None:
+    def _compile(self, call: Call, trail: Trail, mutable: bool) -> None:
         code = Code(lane_count(call.extended), call.extended)
-        code.mutable = writes_to_x
+        code.mutable = mutable
         driver = Driver(code)
         captures = Captures(code, trail, call.dim, driver.record)
         frame = Frame(code, captures)
-        x = driver.begin(call.dim, writes_to_x)
+        x = driver.begin(call.dim, mutable)
         captures.note_point(x)
         args = [captures.load(item, steady=False) for item in trail.args.items()]
         self.shape: tuple[int, ...] = ()
@@ -102,9 +102,10 @@ class Lanes(Integrand):
     evaluator = "simd"
     _surfaces: Surfaces | None = None
     _reading: Any = None  # the check and the record of the surfaces, if they have their own
+    _reading_checked: Any = None  # keeps alive the arrays to which that record points
 
     def __init__(self, kernel: LaneKernel, call: Call, checked: list[Any]) -> None:
-        self.call, self._kernel, self._arrays = call, kernel, checked
+        self.call, self._kernel, self._checked = call, kernel, checked
         self.address, self.may_switch = kernel.machine_code.address, kernel.may_switch
         self.shape, self.is_complex = kernel.shape, kernel.is_complex
         self.may_have_knots = kernel.knots is not None
@@ -115,7 +116,7 @@ class Lanes(Integrand):
     def knots(self, row: int) -> dict[int, np.ndarray]:
         if self._kernel.knots is None:
             return {}
-        return self._kernel.knots(self._arrays[row if len(self._arrays) > 1 else 0][1])
+        return self._kernel.knots(self._checked[row if len(self._checked) > 1 else 0][1])
 
     def surfaces(self) -> Surfaces | None:
         if self._surfaces is not None or not self.may_switch:
@@ -131,7 +132,7 @@ class Lanes(Integrand):
             return read_surfaces(self.call, [self.call.f])
         else:
             records = bytearray(checked[0] if reading.edges else b"")
-            self._reading, self._read = (reading.check, records), checked
+            self._reading, self._reading_checked = (reading.check, records), checked
         if reading.edges:
             self._surfaces = surfaces_at(reading, self.call, records)
         return self._surfaces
@@ -140,7 +141,7 @@ class Lanes(Integrand):
         if self.may_have_knots:
             return NO_REFILL  # Each call must look at the tables afresh.
         self.call = self.call._replace(f=None, rows=(), probe=None)
-        self._arrays, self._read = [], None
+        self._checked, self._reading_checked = [], None
         check = self._kernel.check if self._reading is None else self._check_with_reading
         return Refill(check, memoryview(self._records).cast("B"))
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pamirjit.integrand.kernel import name_of
 from pamirjit.integrand.lanes.array import creation, linalg, reductions, sequences, shapes, ufuncs
 from pamirjit.integrand.lanes.array.arrays import Array, Items
 from pamirjit.integrand.lanes.array.indexing import assign, get_item
@@ -169,11 +168,9 @@ def has_form(function: Any) -> bool:
 
 
 def call(code: Code, function: Any, /, *args: Any, **keywords: Any) -> Any:
+    """Emit a call of a function that `has_form`."""
     if function not in _FUNCTIONS:
-        if is_library_ufunc(function):
-            return call_ufunc(function, code, *args, **keywords)
-        precision = "double-double" if code.extended else "vector"
-        raise Unsupported(f"{name_of(function)} has no {precision} version")
+        return call_ufunc(function, code, *args, **keywords)
     if function in scalars.FUNCTIONS or function is range:
         args = tuple(map(as_number, args))
     result = _FUNCTIONS[function](code, *args, **keywords)

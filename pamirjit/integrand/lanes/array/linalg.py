@@ -101,7 +101,7 @@ def _eliminate(work: Array) -> Real:
         return [sign]
 
     with code.internal():
-        return fold(code, rows, column, Real(code, *Kind(Real, True).parts(code, 1)))[0]
+        return fold(code, rows, column, Kind(Real, varying=True).number(code, 1))[0]
 
 
 def solve(code: Code, a: Any, b: Any) -> Array:
@@ -180,7 +180,7 @@ def cholesky(code: Code, a: Any, /, *, upper: bool = False) -> Array:
             other = scalars.conjugate(code, factor.get((j, k)[order]))
             return [rest - factor.get((i, k)[order]) * other]
 
-        start = factor.kind.cls(code, *factor.kind.parts(code, matrix.get((i, j)[order])))
+        start = factor.kind.number(code, matrix.get((i, j)[order]))
         return fold(code, j, subtract, start)[0]
 
     def row(i: Any) -> None:

@@ -40,7 +40,7 @@ def accumulate(step: Callable[..., Any], array: Array, start: Any) -> Any:
         roll_back = code.checkpoint()
         kind = kind_of(start, step(code, start, array.get((Int(code, INT(0)),) * len(array.shape))))
         roll_back()
-        start = kind.cls(code, *kind.parts(code, start))
+        start = kind.number(code, start)
     return fold_indices(code, array.shape, lambda i, t: [step(code, t, array.get(i))], start)[0]
 
 
@@ -158,7 +158,7 @@ def _cumulative(step: Callable[..., Any], start: int, code: Code, a: Any) -> Arr
         result.put((i,), total)
         return [total]
 
-    fold(code, array.shape[0], advance, result.kind.cls(code, *result.kind.parts(code, start)))
+    fold(code, array.shape[0], advance, result.kind.number(code, start))
     return result
 
 

@@ -153,7 +153,7 @@ def _place_of_extreme(operation: str, code: Code, a: Any) -> Any:
         wins = compare(code, operation, item, best) | is_first_nan
         return [select(code, wins, i, place), select(code, wins, item, best)]
 
-    start = Int(code, *Kind(Int, varying=True).parts(code, 0))
+    start = Kind(Int, varying=True).number(code, 0)
     return fold(code, flat.size, step, start, flat.get((0,)))[0]
 
 

@@ -109,6 +109,10 @@ class Int(Number):
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def bit_length(self) -> "Int":
+        """For a uniform integer that is not negative."""
+        return 64 - Int(self.code, self.code.builder.ctlz(self.value, BIT(0)))
+
 
 class Real(Number):
     """A double, or the high and low words of a double-double."""
@@ -237,6 +241,10 @@ class Kind(NamedTuple):
     def parts(self, code: Code, value: Any) -> Sequence[ir.Value]:
         parts = convert(code, value, self.cls).parts
         return [code.splat(part) for part in parts] if self.varying else parts
+
+    def number(self, code: Code, value: Any) -> Any:
+        """The value as a number of this very kind, as the start of a loop must be."""
+        return self.cls(code, *self.parts(code, value))
 
 
 def is_number(value: Any) -> bool:

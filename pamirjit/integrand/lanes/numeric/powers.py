@@ -88,12 +88,7 @@ def _by_squaring(base: Any, exponent: Int, bits: Any) -> Any:
         is_set = compare(code, "!=", exponent.emit("lshr", bit).emit("and_", 1), 0)
         return select(code, is_set, result * square, result), square * square
 
-    return fold(code, bits, step, kind.cls(code, *kind.parts(code, 1)), base)[0]
-
-
-def _bit_length(number: Int) -> Int:
-    code = number.code
-    return 64 - Int(code, code.builder.ctlz(number.value, Mask.element(0)))
+    return fold(code, bits, step, kind.number(code, 1), base)[0]
 
 
 def _small_whole(value: Real, limit: int) -> tuple[Mask, Int]:
@@ -118,7 +113,7 @@ def _of_real(base: Real, exponent: Real, limit: int) -> Real:
 
     def multiplied() -> Real:
         whole = halves.emit("lshr", 1)
-        result = _by_squaring(base, whole, _bit_length(whole))
+        result = _by_squaring(base, whole, whole.bit_length())
         is_odd = compare(code, "!=", halves.emit("and_", 1), 0)
         result = either(code, is_odd, lambda: _root(base) * abs(result), lambda: result)
         return _inverted_if_negative(result, exponent)
@@ -140,7 +135,7 @@ def _of_complex(base: Complex, exponent: Any) -> Complex:
     return either(
         code,
         is_small,
-        lambda: _inverted_if_negative(_by_squaring(base, whole, _bit_length(whole)), exponent),
+        lambda: _inverted_if_negative(_by_squaring(base, whole, whole.bit_length()), exponent),
         lambda: complexes.power(base, exponent),
     )
 
@@ -166,6 +161,6 @@ def _of_integers(code: Code, base: Any, exponent: Any) -> Any:
     base, exponent = convert(code, base, Int), convert(code, uniform_int(code, exponent), Int)
     negative = compare(code, "<", exponent, 0)
     size = select(code, negative, -exponent, exponent)
-    result = _by_squaring(base, size, _bit_length(size))
+    result = _by_squaring(base, size, size.bit_length())
     is_unit = compare(code, "==", base, 1) | compare(code, "==", base, -1)
     return select(code, negative & ~is_unit, 0, result)

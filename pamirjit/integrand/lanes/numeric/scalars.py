@@ -183,8 +183,6 @@ def real_function(name: str, fallback: Any, code: Code, first: Any, *others: Any
 
 
 def complex_function(name: str, code: Code, value: Any) -> Complex:
-    if name not in complexes.FUNCTIONS:
-        raise Unsupported(f"{name} of a complex number has no version on lanes")
     return complexes.FUNCTIONS[name](convert(code, value, Complex))
 
 

@@ -98,7 +98,7 @@ def _public(
     code = tracer.code
     if code.extended:
         raise Unsupported("the distributions of scipy.stats have only double precision")
-    point = "q" if formula is _quantile else "k" if "mass" in formula.__name__ else "x"
+    point = "q" if formula is _quantile else "k" if formula in (_mass, _cumulative_mass) else "x"
     names = (point, *tracer.known(_parameter_names, dist))
     given = dict(zip(names, args, strict=False))
     values = {"loc": 0.0, "scale": 1.0} | given | keywords

@@ -4,7 +4,7 @@ from typing import Any
 
 from pamirjit.integrand.lanes.array.arrays import Array
 from pamirjit.integrand.lanes.array.gathering import gather
-from pamirjit.integrand.lanes.emit.code import BIT, INDEX, Code
+from pamirjit.integrand.lanes.emit.code import INDEX, Code
 from pamirjit.integrand.lanes.numeric.loops import either, fold
 from pamirjit.integrand.lanes.numeric.numbers import (
     Int,
@@ -33,7 +33,7 @@ def _bisect(knots: Array, t: Any, side: str) -> Int:
     """Every lane takes the same number of steps."""
     code = knots.code
     length = convert(code, knots.shape[0], Int)
-    steps = 64 - Int(code, code.builder.ctlz((length - 1).value, BIT(0)))
+    steps = (length - 1).bit_length()
 
     def halve(step: Any, start: Int, count: Int) -> list[Int]:
         half = count.emit("lshr", 1)
@@ -41,7 +41,7 @@ def _bisect(knots: Array, t: Any, side: str) -> Int:
         return [select(code, passed, start + half, start), count - half]
 
     kind = Kind(Int, kind_of(t).varying or knots.kind.varying)
-    start = fold(code, steps, halve, Int(code, *kind.parts(code, 0)), length)[0]
+    start = fold(code, steps, halve, kind.number(code, 0), length)[0]
     return start + _has_passed(code, t, gather(knots, (start,)), side)
 
 

@@ -10,7 +10,8 @@ from typing import Any
 
 from numba.core import types
 
-from pamirjit.integrand.captured.frozen import declared_signatures, is_current
+from pamirjit.integrand.captured.frozen import is_current
+from pamirjit.integrand.captured.internals import declared_signatures
 from pamirjit.integrand.lanes.array.arrays import Array
 from pamirjit.integrand.lanes.array.creation import class_named
 from pamirjit.integrand.lanes.emit.code import Code, Unsupported
@@ -75,10 +76,8 @@ def _declared(code: Code, value: Any, declared: Any) -> Any:
     if isinstance(declared, types.NoneType) and value is None:
         return value
     is_array = isinstance(declared, types.Array) and isinstance(value, Array)
-    if is_array and (class_named(declared.dtype), declared.ndim) == (
-        value.kind.cls,
-        len(value.shape),
-    ):
+    has_dtype = is_array and class_named(declared.dtype) is value.kind.cls
+    if has_dtype and declared.ndim == len(value.shape):
         return value
     raise Unsupported(f"a value does not have the declared type {declared}")
 

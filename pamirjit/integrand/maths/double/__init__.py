@@ -53,9 +53,8 @@ SPECIAL: dict[str, Formula] = {
 
 
 def _outlined(name: str, *operands: Vector) -> Vector:
-    return call(f"double.{name}", lambda *each: [(_OUTLINED | SPECIAL)[name](*each)], operands, 1)[
-        0
-    ]
+    formula = (_OUTLINED | SPECIAL)[name]
+    return call(f"double.{name}", lambda *each: [formula(*each)], operands, 1)[0]
 
 
 def _emit(formula: Formula, builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
