@@ -1,5 +1,6 @@
 """The user's `args`, made ready for each way of evaluating."""
 
+import inspect
 import struct
 from collections.abc import Sequence
 from decimal import Decimal
@@ -22,6 +23,17 @@ _REALS = frozenset({int, float, np.int64, np.float64})
 def as_args(value: Any) -> tuple[Any, ...]:
     """`args` as a tuple: a lone value stands for a tuple of one, as in SciPy."""
     return value if isinstance(value, tuple) else (value,)
+
+
+def accepts(function: Any, args: tuple[Any, ...]) -> bool:
+    """Whether the function's signature allows the call ``function(x, *args)``."""
+    try:
+        inspect.signature(getattr(function, "py_func", function)).bind(None, *args)
+    except ValueError:  # A builtin without a signature.
+        return not args
+    except TypeError:
+        return False
+    return True
 
 
 class FloatRows(Sequence[tuple[float, ...]]):

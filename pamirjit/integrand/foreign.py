@@ -38,16 +38,17 @@ class Foreign:
 
     def __init__(self, owner: Any, address: int, data: int, form: tuple[bool, bool]) -> None:
         self.owner, self.address, self.data, self.form = owner, address, data, form
-        self.takes_array = form[0]
-        variables = (ctypes.c_int, ctypes.c_void_p) if form[0] else (ctypes.c_double,)
-        kind = ctypes.CFUNCTYPE(ctypes.c_double, *variables, *[ctypes.c_void_p] * form[1])
+        self.takes_array, takes_data = form
+        variables = (ctypes.c_int, ctypes.c_void_p) if self.takes_array else (ctypes.c_double,)
+        kind = ctypes.CFUNCTYPE(ctypes.c_double, *variables, *[ctypes.c_void_p] * takes_data)
         self._function = kind(address)
 
     def of_numbers(self, *numbers: float) -> float:
         """A call from Python."""
+        takes_array, takes_data = self.form
         packed = (ctypes.c_double * len(numbers))(*numbers)
-        variables = (len(numbers), packed) if self.form[0] else numbers[:1]
-        return self._function(*variables, *[self.data] * self.form[1])
+        variables = (len(numbers), packed) if takes_array else numbers[:1]
+        return self._function(*variables, *[self.data] * takes_data)
 
     def __call__(self, x: np.ndarray, *args: float) -> float:
         return self.of_numbers(*x[::-1], *args)

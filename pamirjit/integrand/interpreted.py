@@ -28,6 +28,7 @@ from pamirjit.integrand.kernel import (
     Request,
     RequestWords,
     name_of,
+    trial_size,
 )
 
 Failures = dict[int | None, BaseException]
@@ -210,8 +211,7 @@ def probe_value(call: Call) -> tuple[tuple[int, ...], bool]:
 def _first_value(call: Call, point: np.ndarray | None) -> np.ndarray:
     if point is None:
         return np.zeros(())
-    # A batch whose length differs from dim and from the value's own axes exposes a transposition.
-    count = (7 if call.dim != 7 else 11) if call.vectorized else 1
+    count = trial_size(call.dim) if call.vectorized else 1
     return _values(call, np.array([point] * count, float), call.rows[0])[0, ...]
 
 

@@ -171,6 +171,11 @@ class Surfaces:
         return self.kernel.args_address
 
 
+def trial_size(dim: int) -> int:
+    """The number of points in a trial batch. It differs from dim, to expose a transposition."""
+    return 11 if dim == 7 else 7
+
+
 def slowest(integrands: Sequence[Integrand]) -> str:
     """The evaluator to report for several integrands together."""
     paths = (integrand.evaluator for integrand in integrands)

@@ -3,7 +3,6 @@
 It is written as an ordinary integrand, so it is compiled, or interpreted, like any other.
 """
 
-import inspect
 import math
 import sys
 from collections.abc import Callable, Sequence
@@ -14,7 +13,7 @@ import numpy as np
 
 from pamirjit.domains.unscaled import Placing, Span
 from pamirjit.integrand.adapter import Adapter
-from pamirjit.integrand.arguments import as_args, in_double
+from pamirjit.integrand.arguments import accepts, as_args, in_double
 from pamirjit.integrand.hints import blaming_limits
 from pamirjit.integrand.kernel import name_of
 
@@ -88,18 +87,13 @@ def _bound(limit: Any, args: tuple[Any, ...]) -> Callable[..., float]:
 
 
 def _accepts(limit: Any, args: tuple[Any, ...]) -> bool:
+    """`accepts`, with the usual cases settled first, since a signature is slow to read."""
     if isinstance(limit, Adapter):
         return True
     limit = getattr(limit, "py_func", limit)
     if type(limit) is FunctionType and limit.__code__.co_argcount == 1 + len(args):
         return True
-    try:
-        inspect.signature(limit).bind(None, *args)
-    except ValueError:  # A builtin without a signature.
-        return not args
-    except TypeError:
-        return False
-    return True
+    return accepts(limit, args)
 
 
 def _start(u: np.ndarray, args: tuple[Any, ...]) -> np.ndarray:

@@ -3,7 +3,6 @@
 import inspect
 import re
 import warnings
-from collections.abc import Iterable
 from functools import partial
 from types import BuiltinFunctionType, FunctionType
 from typing import Any
@@ -16,7 +15,7 @@ from numba.core.registry import CPUDispatcher
 from pamirjit.integrand.adapter import Adapter, Literal, Timer, is_repeated
 from pamirjit.integrand.arguments import FloatRows, uniform_rows
 from pamirjit.integrand.batching.scipy_calls import is_from_scipy
-from pamirjit.integrand.captured.guards import Trail
+from pamirjit.integrand.captured.guards import Trail, first_valid
 from pamirjit.integrand.captured.references import is_overloaded
 from pamirjit.integrand.foreign import Foreign, ForeignIntegrand
 from pamirjit.integrand.interpreted import Uncompiled
@@ -69,7 +68,7 @@ def bind(call: Call, wrapped: list[Any] | None = None) -> Integrand:
     for index, row in enumerate(call.rows):
         checked = kernel and kernel.check(call.f, row)
         if checked is None:
-            kernel, checked = _valid(groups, call.f, row) or _kernel_for(key, call, row)
+            kernel, checked = first_valid(groups, call.f, row) or _kernel_for(key, call, row)
         groups.setdefault(kernel, {})[index] = checked
     parts = [
         kernel.bind(call._replace(rows=[call.rows[i] for i in group]), list(group.values()))
@@ -87,7 +86,7 @@ def _bind_deferring(key: Any, call: Call) -> Integrand:
     args = call.rows[0]
     if isinstance(call.f, Literal):
         return Uncompiled(None, None).bind(call, [])
-    found = _valid(_kernels.get(key, ()), call.f, args)
+    found = first_valid(_kernels.get(key, ()), call.f, args)
     if found is None and is_repeated(key):
         found = _add_kernel(key, call, args, with_numba=False)
     if found and not isinstance(found[0], Uncompiled):
@@ -113,20 +112,12 @@ def identity(f: Any) -> Any:
     return type(f) if inner is None else identity(inner)
 
 
-def _valid(kernels: Iterable[Any], f: Any, args: tuple[Any, ...]) -> tuple[Any, Any] | None:
-    """A kernel that is valid for the function as it is now, and the outcome of its check."""
-    for kernel in kernels:
-        if (checked := kernel.check(f, args)) is not None:
-            return kernel, checked
-    return None
-
-
 def _kernel_for(key: Any, call: Call, args: tuple[Any, ...]) -> tuple[Any, Any]:
-    if found := _valid(_kernels.get(key, ()), call.f, args):
+    if found := first_valid(_kernels.get(key, ()), call.f, args):
         return found
     _check_call(call, args)
     with global_compiler_lock:
-        if found := _valid(_kernels.get(key, ()), call.f, args):
+        if found := first_valid(_kernels.get(key, ()), call.f, args):
             return found  # Another thread was first.
         return _add_kernel(key, call, args, with_numba=True)
 

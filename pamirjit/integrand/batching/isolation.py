@@ -30,7 +30,8 @@ from pamirjit.integrand.arguments import remade
 from pamirjit.integrand.batching import library
 from pamirjit.integrand.batching.arrays import ALLOCATORS, example, shared
 from pamirjit.integrand.batching.batch import Batch, Unbatchable, current, read_only, varies
-from pamirjit.integrand.captured.frozen import declared_signatures, is_current
+from pamirjit.integrand.captured.frozen import is_current
+from pamirjit.integrand.captured.internals import declared_signatures
 from pamirjit.integrand.captured.references import (
     assigns_nonlocal,
     is_library,
@@ -185,9 +186,8 @@ class Proxy:
         return self.proxy_caller(*args, **keywords)
 
     def __bool__(self) -> bool:
-        if hasattr(type(self.proxied_object), "__bool__") or hasattr(
-            type(self.proxied_object), "__len__"
-        ):
+        kind = type(self.proxied_object)
+        if hasattr(kind, "__bool__") or hasattr(kind, "__len__"):
             self._refuse()
         return True
 

@@ -63,12 +63,12 @@ def _complex(function: Any, real: Any, imag: Any = None) -> Any:
 
 def _extreme(function: Any, /, *args: Any) -> Any:
     """`min` and `max` keep their first argument unless another beats it, even if it is NaN."""
-    best, *others = items = args if len(args) > 1 else list(args[0])
+    items = args if len(args) > 1 else list(args[0])
     if any(points.ndim > 1 or points.dtype.kind not in "if" for points in map(points_of, items)):
         return function(items)
     beats = np.less if function is min else np.greater
-    best = operand(best)
-    for other in map(operand, others):
+    best, *others = map(operand, items)
+    for other in others:
         best = np.where(beats(other, best), other, best)
     return batch(best)
 

@@ -59,10 +59,9 @@ def _defines(node: ast.AST, code: CodeType) -> bool:
     if isinstance(node, ast.FunctionDef):
         first = min([node.lineno, *(each.lineno for each in node.decorator_list)])
         return (node.name, first) == (code.co_name, code.co_firstlineno)
-    if not isinstance(node, ast.Lambda) or (node.lineno, "<lambda>") != (
-        code.co_firstlineno,
-        code.co_name,
-    ):
+    if not isinstance(node, ast.Lambda):
+        return False
+    if ("<lambda>", node.lineno) != (code.co_name, code.co_firstlineno):
         return False
     # One line may have several. The body of this one holds all the instructions that have a place.
     body: Any = node.body

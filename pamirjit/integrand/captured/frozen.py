@@ -15,11 +15,9 @@ from numba.core.registry import CPUDispatcher
 
 from pamirjit.integrand.captured import internals
 from pamirjit.integrand.captured.guards import Seen, Trail
-from pamirjit.integrand.captured.internals import declared_signatures, frozen_code
+from pamirjit.integrand.captured.internals import frozen_code
 from pamirjit.integrand.captured.references import Attributes, is_library, outer_names
 from pamirjit.integrand.captured.walker import Walker, contents
-
-__all__ = ["declared_signatures", "is_current", "pin_versions"]
 
 _NUMBERS = (int, float, complex, np.generic)
 # The attribute of a jitted function that holds the last verdict on it, and when that still stands.

@@ -5,11 +5,19 @@ A compiler reaches each object by some path from the integrand or its arguments,
 and the values wanted at run time, and turns them into straight-line Python: the whole warm path.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from types import FunctionType
 from typing import Any, NamedTuple
 
 Check = Callable[[Any, tuple[Any, ...]], Any]
+
+
+def first_valid(versions: Iterable[Any], f: Any, args: tuple[Any, ...]) -> tuple[Any, Any] | None:
+    """The first of these whose `check` passes for the function as it is now, and its outcome."""
+    for version in versions:
+        if (checked := version.check(f, args)) is not None:
+            return version, checked
+    return None
 
 
 class Trail:

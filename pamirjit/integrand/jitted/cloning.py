@@ -16,13 +16,9 @@ from numba import njit
 from numba.core.registry import CPUDispatcher
 
 from pamirjit.integrand.arguments import for_numba
-from pamirjit.integrand.captured.frozen import (
-    declared_signatures,
-    is_current,
-    pin_versions,
-)
+from pamirjit.integrand.captured.frozen import is_current, pin_versions
 from pamirjit.integrand.captured.guards import Seen
-from pamirjit.integrand.captured.internals import is_numba_object
+from pamirjit.integrand.captured.internals import declared_signatures, is_numba_object
 from pamirjit.integrand.captured.references import (
     Attributes,
     assigns_nonlocal,

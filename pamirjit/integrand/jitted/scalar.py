@@ -50,15 +50,14 @@ class ScalarKernel:
         self.shape = None if call.vectorized else _static_shape(value_type)
         self.is_complex = _is_complex(value_type)
         context = self.entry.targetctx
-        self.words = _ARGS + math.ceil(
-            context.get_abi_sizeof(context.get_value_type(args_type)) / 8
-        )
+        args_bytes = context.get_abi_sizeof(context.get_value_type(args_type))
+        self.words = _ARGS + math.ceil(args_bytes / WORD)
         make_loop = _batch_loop if call.vectorized else _point_loop
         loop = make_loop(self.entry, call.dim, np.complex128 if self.is_complex else np.float64)
         self.evaluate = _entry_point(loop, args_type, self.words)
         self.manage = njit((types.intp, types.intp, args_type))(_manage)
 
-    def bind(self, call: Call, rows: list[Any]) -> Integrand:
+    def bind(self, call: Call, checked: list[Any]) -> Integrand:
         return Scalar(self, call)
 
 

@@ -1,18 +1,14 @@
 """Switching functions that the user writes: those of `surfaces=`, and those of an `Implicit`."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from pamirjit.integrand.arguments import in_double
-from pamirjit.integrand.kernel import Call, Integrand, Surfaces, Switch, name_of
+from pamirjit.integrand.arguments import accepts, in_double
+from pamirjit.integrand.kernel import Call, Integrand, Surfaces, Switch, name_of, trial_size
 from pamirjit.integrand.preparation import bind
 from pamirjit.integrand.switching import joined
-
-# The number of points in a trial batch. It must differ from the dimension.
-_TRIAL_SIZES = (7, 11)
 
 
 class Given(NamedTuple):
@@ -29,19 +25,19 @@ def examined(call: Call, g: Any, point: np.ndarray | None, role: str) -> Given:
     It is given one point at a time, unless it fails with that and f is vectorized.
     """
     args = in_double(call.rows[0])
-    takes_args = bool(args) and _accepts(g, args)
-    if not takes_args and not _accepts(g, ()):
+    takes_args = bool(args) and accepts(g, args)
+    if not takes_args and not accepts(g, ()):
         raise TypeError(
             f"{name_of(g)}, {role}, must be callable as g(x) or g(x, *args), with the point in "
             f"one array x; there are {len(args)} args"
         )
     if point is None:
         return Given(g, takes_args, False)
-    batch = np.tile(point, (_TRIAL_SIZES[call.dim == _TRIAL_SIZES[0]], 1))
-    for x in (point.copy(), batch)[: 1 + call.vectorized]:
+    batch, own_args = np.tile(point, (trial_size(call.dim), 1)), args if takes_args else ()
+    for x in [point.copy(), batch] if call.vectorized else [point.copy()]:
         try:
             with np.errstate(all="ignore"):
-                _check_value(getattr(g, "py_func", g)(x, *args[: len(args) * takes_args]), g, role)
+                _check_value(getattr(g, "py_func", g)(x, *own_args), g, role)
         except (IndexError, TypeError, ValueError, ArithmeticError) as error:
             if call.vectorized and x is not batch and isinstance(error, IndexError | ValueError):
                 continue
@@ -52,15 +48,6 @@ def examined(call: Call, g: Any, point: np.ndarray | None, role: str) -> Given:
             break
         return Given(g, takes_args, x is batch)
     return Given(g, takes_args, False)
-
-
-def _accepts(g: Any, args: tuple[Any, ...]) -> bool:
-    try:
-        signature = inspect.signature(getattr(g, "py_func", g))
-        signature.bind(None, *args)
-    except (TypeError, ValueError) as error:
-        return isinstance(error, ValueError) and not args  # A builtin may have no signature.
-    return True
 
 
 def _check_value(value: Any, g: Any, role: str) -> None:

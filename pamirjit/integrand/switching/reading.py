@@ -8,7 +8,7 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
 from pamirjit.integrand.arguments import FloatRows
-from pamirjit.integrand.captured.guards import Trail
+from pamirjit.integrand.captured.guards import Trail, first_valid
 from pamirjit.integrand.kernel import Call, Integrand, Surfaces, Switch
 from pamirjit.integrand.lanes.emit.machine import MachineCode
 from pamirjit.integrand.switching.edges import Edge, edges_of
@@ -85,7 +85,8 @@ class _Kernel(Integrand):
     evaluator = "simd"
 
     def __init__(self, call: Call, group: _Group) -> None:
-        self.call, self._group, self.shape = call, group, (len(group.reading.edges),)
+        self.call, self.shape = call, (len(group.reading.edges),)
+        self._group = group  # It owns the code and the records at the addresses below.
         self.address = group.reading.machine_code().address
         self.args_address = group.records.ctypes.data
 
@@ -114,10 +115,8 @@ class _Read(Surfaces):
         self._groups, self._row_step = groups, len(call.rows) > 1
 
     def within(self, lower: Any, upper: Any, row: int) -> list[bool]:
-        row, box = (
-            row * self._row_step,
-            list(zip(map(float, lower), map(float, upper), strict=True)),
-        )
+        row *= self._row_step
+        box = list(zip(map(float, lower), map(float, upper), strict=True))
         found = []
         for reading, rows, records, _ in self._groups:
             if row in rows:
@@ -162,7 +161,7 @@ def _key(call: Call, functions: Sequence[Any]) -> tuple[Any, ...]:
 def _grouped(key: tuple[Any, ...], call: Call) -> list[_Group]:
     members: dict[Reading, dict[int, Any]] = {}
     for index, row in enumerate(call.rows):
-        found = _valid(tuple(members), call.f, row)
+        found = first_valid(members, call.f, row)
         if found is None and len(members) < _MAX_VERSIONS:
             found = _reading_for(key, call, row)
         if found is not None:
@@ -174,13 +173,8 @@ def _grouped(key: tuple[Any, ...], call: Call) -> list[_Group]:
     ]
 
 
-def _valid(readings: Sequence[Reading], f: Any, args: Any) -> tuple[Reading, Any] | None:
-    checks = ((reading, reading.check(f, args)) for reading in readings)
-    return next((pair for pair in checks if pair[1] is not None), None)
-
-
 def _reading_for(key: tuple[Any, ...], call: Call, args: tuple[Any, ...]) -> tuple[Reading, Any]:
-    if found := _valid(_readings.get(key, ()), call.f, args):
+    if found := first_valid(_readings.get(key, ()), call.f, args):
         return found
     with global_compiler_lock:
         reading = Reading(call._replace(rows=[args]))
