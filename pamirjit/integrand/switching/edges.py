@@ -33,8 +33,8 @@ def _stairs(u: Term) -> Found:
     return zeros(steps(u), Switch.JUMP)
 
 
-_SIGMOIDS = "tanh erf erfc atan expit log_expit ndtr log_ndtr"
-_SINGULAR_AT_ZERO = "sqrt cbrt log log2 log10 gamma lgamma gammaln y0 y1 k0 k1 exp1 expi"
+_SIGMOIDS = "tanh erf erfc atan"
+_SINGULAR_AT_ZERO = "sqrt cbrt log log2 log10 gamma lgamma"
 
 # For each operation, its switching functions from its operands.
 _OPERATIONS: dict[str, Callable[..., Found]] = {
@@ -124,5 +124,6 @@ def _merged(first: Edge, second: Edge) -> Edge:
     """One edge for two with the same zeros, of a kind whose treatment serves both."""
     kinds = {first.kind, second.kind} - {Switch.POINT} or {Switch.POINT}
     kind = min(kinds) if len(kinds) == 1 or max(kinds) <= Switch.KINK else Switch.SINGULAR
-    g = second.g if second.kind is Switch.RIDGE is not first.kind else first.g
+    # A ridge's g is kept, since its scale gives the width.
+    g = second.g if second.kind is Switch.RIDGE and first.kind is not Switch.RIDGE else first.g
     return Edge(kind, g, first.hiding or second.hiding)

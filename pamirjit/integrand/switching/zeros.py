@@ -80,15 +80,13 @@ def _elongation(own: dict[Term, Term], others: list[dict[Term, Term]]) -> Term |
     if len(own) < 2 or any(part.op != "x" for part in own):
         return None
     zero = next(iter(own)).terms.real(0)
-    first = second = zero
+    largest = second = zero  # the two greatest ratios so far
     for part, slope in own.items():
         rest = sum((each[part] * each[part] for each in others if part in each), zero)
         ratio = slope * slope / (rest + _LEAST_WIDTH**2)
-        is_less, is_least = (ratio - first).below(0), (ratio - second).below(0)
-        first, second = (
-            is_less.choose(first, ratio),
-            is_less.choose(is_least.choose(second, ratio), first),
-        )
+        below_largest, below_second = (ratio - largest).below(0), (ratio - second).below(0)
+        second = below_largest.choose(below_second.choose(second, ratio), largest)
+        largest = below_largest.choose(largest, ratio)
     return second if any(part in each for part in own for each in others) else None
 
 
