@@ -52,3 +52,10 @@ def test_every_line_is_read_and_nothing_else(beyond, sign, layers, n, apart, see
     expected = [tails.sum(), starts.sum(), scores.sum(), scores.max(), tails[layer, line]]
     assert [out.total, out.starts, out.scores, out.worst, out.tail] == pytest.approx(expected)
     assert out.node == layer * n * apart + line
+
+
+@pytest.mark.parametrize(("size", "apart", "n"), [(8, 1, 8), (36, 1, 6), (36, 6, 6), (16, 4, 4)])
+def test_of_lines_that_are_all_zero_the_first_is_named(size, apart, n):
+    job = Sweep(np.zeros(size + STRIP), nodes_for(1).nulls[n], np.ones((3, STRIP)))
+    sweep.call(job, size, apart, n, False)
+    assert (job.out.node, job.out.scores, job.out.worst) == (0, 0, 0)

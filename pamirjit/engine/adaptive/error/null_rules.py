@@ -5,8 +5,6 @@ what they would fall to by twice the degree, and so ranks the lines by their err
 a line.
 """
 
-import sys
-
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.state import Region, Tails
 from pamirjit.native.jit import inlined, kernel
@@ -34,8 +32,6 @@ from pamirjit.native.vectors import (
 STRIP = WIDTH * WIDTH * P.MAX_ORDER
 # The share of its mass that a rule's value must reach, for all its terms to count as of one sign.
 _ONE_SIGN = 1.0 - 1e-13
-# No line starts from less, so that one which is zero throughout scores zero.
-_LEAST = sys.float_info.min
 # Rows of the scratch space. Each of the first two has an entry for every line.
 _TAILS, _STARTS, _TRANSPOSED = range(3)
 
@@ -49,8 +45,7 @@ def _read(
     Mirrored nodes share a weight. Unless the signs are `mixed`, the mass is one more such sum.
     """
     low, high = values, values + (n - 1) * step
-    even = odd = half_even = half_odd = splat(0.0)
-    mass = splat(_LEAST)
+    even = odd = half_even = half_odd = mass = splat(0.0)
     for j in range(n >> 1):
         a, b = load(low), load(high)
         if mixed:
@@ -78,7 +73,7 @@ def _read(
 
 @kernel
 def _score(tail: Vector, start: Vector) -> Vector:
-    return tail * (tail / start)
+    return larger(splat(0.0), tail * (tail / start))
 
 
 @kernel
@@ -126,7 +121,7 @@ def sweep_tails(
     if step >= min(WIDTH, layers):
         _read_layers(values, layers, step, n, nulls, mixed, scratch)
         store(tails + layers * step, splat(0.0))
-        store(starts + layers * step, splat(_LEAST))
+        store(starts + layers * step, splat(0.0))
         worst = _rank(tails, starts, layers * step, out)
         out.node = worst // step * layer + worst % step
         return
@@ -138,7 +133,7 @@ def sweep_tails(
     used = layers - (groups - 1) * WIDTH
     for j in range((groups - 1) * step * WIDTH, groups * step * WIDTH, WIDTH):
         store(tails + j, leading(load(tails + j), used, 0.0))
-        store(starts + j, leading(load(starts + j), used, _LEAST))
+        store(starts + j, leading(load(starts + j), used, 0.0))
     vector, which = divmod(_rank(tails, starts, groups * step * WIDTH, out), WIDTH)
     out.node = (vector // step * WIDTH + which) * layer + vector % step
 
@@ -179,16 +174,19 @@ def _read_all(
 @kernel
 def _rank(tails: Floats, starts: Floats, count: int, out: Tails) -> int:
     """Add up the lines, and return the place of the one with the highest score."""
-    total = scores = sizes = best = where = place = splat(0.0)
+    total = sizes = splat(0.0)
     for j in range(0, count, WIDTH):
-        tail, start = load(tails + j), load(starts + j)
-        score = _score(tail, start)
-        total, scores, sizes = total + tail, scores + score, sizes + start
+        total, sizes = total + load(tails + j), sizes + load(starts + j)
+    out.total, out.starts = lane_sum(total), lane_sum(sizes)
+    scores = best = where = place = splat(0.0)
+    for j in range(0, count, WIDTH):
+        score = _score(load(tails + j), load(starts + j))
         where, best = where_less(best, score, place, where), larger(best, score)
-        place += splat(WIDTH)
-    out.total, out.scores, out.starts = lane_sum(total), lane_sum(scores), lane_sum(sizes)
+        scores, place = scores + score, place + splat(WIDTH)
+    out.scores = lane_sum(scores)
     out.worst = lane_max(best)
-    worst = int(lane_max(where_less(best, splat(out.worst), splat(0.0), where + lane_numbers())))
+    places = where_less(best, splat(out.worst), splat(0.0), where + lane_numbers())
+    worst = int(lane_max(places)) if out.worst else 0
     out.tail = tails[worst]
     return worst
 
