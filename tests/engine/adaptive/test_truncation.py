@@ -67,3 +67,14 @@ def test_seeds_that_were_left_without_a_plan_are_refined_if_they_cancel():
 
     result = pj.integrate(f, pj.Box(-math.inf, math.inf), rtol=1e-7)
     assert result.success and result.estimate == pytest.approx(1e-5 * math.pi / 2, rel=1e-7)
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-5])
+@pytest.mark.parametrize("scale", [1e-305, 1e305, 3e307])
+def test_an_integral_near_an_end_of_the_doubles_is_checked_like_any_other(scale, rtol):
+    def peak(x, scale):
+        return scale * math.exp(-100 * np.sum((x - 0.5) ** 2))
+
+    result = pj.integrate(peak, pj.Box.unit(3), args=scale, rtol=rtol)
+    exact = (math.sqrt(math.pi) / 10 * math.erf(5)) ** 3
+    assert result.success and result.estimate / scale == pytest.approx(exact, rel=rtol)
