@@ -259,7 +259,7 @@ class Job:
     @property
     def is_as_made(self) -> bool:
         """Whether the run could begin again at its seeds."""
-        return self.method is self.first_method and self.space.may_pack
+        return self.method is self.first_method and not self.space.outgrown
 
     @property
     def started(self) -> float:

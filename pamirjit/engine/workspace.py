@@ -11,11 +11,11 @@ from pamirjit.engine import loop, packing, selection, state, tables
 from pamirjit.engine.exact import DIGITS
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import Regions, Run, Table, Worker
+from pamirjit.engine.tabulation import table_bytes
 from pamirjit.native.jit import Step
 from pamirjit.native.structs import words
-from pamirjit.native.vectors import WIDTH, aligned
+from pamirjit.native.vectors import aligned, padded
 from pamirjit.parallel.team import Team
-from pamirjit.rules import Rule
 
 _ENTRIES = [ctypes.c_void_p(entry) for entry in (state.GO_ON, state.BEGIN, state.REPLAY)]
 _FIRST_POOL = 2048
@@ -41,14 +41,6 @@ class Dimensions(NamedTuple):
     parts: int
     limbs: int
     batched: bool  # whether each call of the integrand is costly
-
-
-def padded(length: int) -> int:
-    """A row's length with room for vector stores and the integrand's lanes to run over.
-
-    It is an odd number of cache lines, so that the rows of a buffer do not compete for the same.
-    """
-    return WIDTH * ((length // WIDTH + 6) | 1)
 
 
 def limbed(rows: int, limbs: int, length: int) -> np.ndarray:
@@ -103,7 +95,7 @@ class Workspace:
             regions.head, regions.shape, regions.sums = (np.empty((0, n)) for n in row_words)
         self.max_memory = self.buffer_memory = self.usual_batch = 0
         # Packing is tried only once. Seeds are written whole, so the run cannot then begin again.
-        self.may_pack = True
+        self.outgrown = False  # whether the pool has been large: it is packed then, or never
         chunk = _BATCH_CHUNK if sizes.batched else self.pointwise_chunk
         self.chunk = max(min(chunk, _CHUNK_VALUES // sizes.components), SEGMENT)
         self.workers: list[Worker] = []
@@ -149,8 +141,7 @@ class Workspace:
         """Whether this workspace is worth keeping. One that ranks have shared is not."""
         run = self.run
         size = run.pool.capacity * self.row_bytes + run.totals.nbytes
-        as_made = run.batch.capacity == self.usual_batch and run.ranks == 1
-        as_made &= self.may_pack
+        as_made = run.batch.capacity == self.usual_batch and run.ranks == 1 and not self.outgrown
         return bool(size < _KEPT_BYTES and as_made and run.cells.last < _FIRST_POOL)
 
     def release(self) -> None:
@@ -194,8 +185,8 @@ class Workspace:
         """Let the pool hold `count` regions, some with these shapes, if memory allows."""
         run, words = self.run, self.packed_words
         is_large = count > run.pool_limit or count * self.row_bytes > _KEPT_BYTES
-        if words and is_large and self.may_pack:
-            self.may_pack = False
+        if words and is_large and not self.outgrown:
+            self.outgrown = True
             if packing.is_plain(run.pool.shape[: run.pool.count], run.pool.items, words):
                 self._set_width(words)
         must_widen = (
@@ -311,26 +302,6 @@ class Workspace:
     def fill_table(self, index: int) -> None:
         raise NotImplementedError
 
-    def set_table(self, index: int, nodes: np.ndarray, weights: np.ndarray) -> Table:
-        """Complete a table from arrays [limb, node, coordinate] and [limb, row, node]."""
-        table = self.tables[index]
-        nearest = nodes[0].min() if table.simplex else 0.5 - 0.5 * np.abs(nodes[0]).max()
-        if table.simplex:
-            nodes = _sums_to_the_end(nodes)
-        table.nodes, table.weights = (
-            _padded(nodes.transpose(2, 0, 1)),
-            _padded(weights.swapaxes(0, 1)),
-        )
-        # A rule with nodes on its faces loses nothing when others join them.
-        table.gap = nearest or 1 / 16
-        table.amplification, table.ready = np.abs(weights[0]).sum(axis=1).max(initial=0.0), 1
-        return table
-
-    def rule_arrays(self, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
-        if self.sizes.limbs == 1:
-            return rule.nodes[None], rule.weights[None]
-        return np.stack([rule.nodes, rule.nodes_low]), np.stack([rule.weights, rule.weights_low])
-
     def advance(self, entry: int = state.GO_ON) -> int:
         return self._advance(self._addresses[0], self._addresses[1], _ENTRIES[entry])
 
@@ -344,24 +315,3 @@ class Workspace:
         self.reserve_levels(self.run.level + 1)
         review = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
         review(self.run.steps.review)(ctypes.addressof(self.run), 0)
-
-
-def table_bytes(nodes: int, dim: int, limbs: int) -> int:
-    """While a table is made, its nodes are held in several forms."""
-    return 4 * 8 * nodes * (dim + 3) * limbs
-
-
-def _sums_to_the_end(nodes: np.ndarray) -> np.ndarray:
-    """Each coordinate plus all later ones. A second limb gathers the errors of rounding too."""
-    sums = nodes[..., ::-1].cumsum(axis=-1)
-    if len(nodes) == 2:
-        before, term, total = sums[0, :, :-1], nodes[0, :, -2::-1], sums[0, :, 1:]
-        part = total - before
-        sums[1, :, 1:] += ((before - (total - part)) + (term - part)).cumsum(axis=-1)
-    return sums[..., ::-1]
-
-
-def _padded(array: np.ndarray) -> np.ndarray:
-    out = aligned((*array.shape[:-1], padded(array.shape[-1])))
-    out[..., : array.shape[-1]], out[..., array.shape[-1] :] = array, 0.0
-    return out

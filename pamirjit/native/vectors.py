@@ -30,6 +30,14 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
     return spare[start : start + size].reshape(shape)
 
 
+def padded(length: int) -> int:
+    """A row's length with room for vector stores and the integrand's lanes to run over.
+
+    It is an odd number of cache lines, so that the rows of a buffer do not compete for the same.
+    """
+    return WIDTH * ((length // WIDTH + 6) | 1)
+
+
 def _pack(builder: Any, lanes: list[Any]) -> Any:
     vector = ir.VectorType(lanes[0].type, WIDTH)(ir.Undefined)
     for i, value in enumerate(lanes):

@@ -7,7 +7,6 @@ the estimate changes only at t = 1, 3, 6 and 7.
 
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from functools import lru_cache
 
 from pamirjit.rules import layered, patterson, symmetric
 from pamirjit.rules.checks import check_shape, check_size, whole_number
@@ -35,7 +34,6 @@ def embedded_count(shape: str, dim: int, t: int) -> int:
     return layered.grundmann_moller_count(region, t)
 
 
-@lru_cache(maxsize=32, typed=True)
 def embedded(shape: str, dim: int, t: int) -> Rule:
     """The rule of degree 2t + 1, with the three next lower degrees as further rows of weights."""
     count = embedded_count(shape, dim, t)

@@ -50,7 +50,9 @@ def estimate(run: AdaptiveRun, worker: AdaptiveWorker, first: int, last: int) ->
             if outcome == BOX_SAMPLED:
                 queue_checks(worker, regions[s])
         flush(run, worker)
+        stored = worker.stored
         for s in range(0 if run.fault else count):
+            restart(worker, stored)
             if outcome == BOX_SAMPLED:
                 run_checks(worker, regions[s])
                 work = worker.buffers[rules.surfaces]
@@ -128,8 +130,8 @@ def _open(run: AdaptiveRun, region: Region, i: int) -> None:
         region.size *= 1 if tabulated else region.axes[d].order
         region.findings[d].error = 0.0
     region.gain = 1.0 if run.rules.vertices else gain_of(region)
-    region.corner_start = region.deep_start = -1
-    region.holed = region.witness_kind = 0
+    region.corner_start = region.deep_start = region.odd_corner = -1
+    region.holed = region.witness_kind = region.crossing_count = 0
     region.outlier = region.extent = region.ratio = 0.0
     for c in range(region.components):
         part, whole = region.parts[c], run.answer[c][state.TOTAL_MASS]

@@ -46,7 +46,6 @@ _RENAMED = {
 
 
 class _Space(AdaptiveSpace):
-    values_by_axis = 512
     reusable = False  # whether the seeds depend on nothing but the domain
     # The limits of the seeds' box, as bytes. If it is itself the one seed, these can be written.
     bounds: Any = None

@@ -63,6 +63,8 @@ SLACK = 16.0
 FLAT_FALL, PLATEAU_ROUNDINGS, PLATEAU_NOISE = 4.0, 4096.0, 8.0
 # From this order, half of the degree is high enough to leave a smooth background behind.
 HALF_DEGREE_FROM = 10
+# An axis with so many nodes fewer than another gets a line through what that one has found.
+OUTRANKED = 3
 # A line speaks for a component if its score is at least this share of that component's worst.
 REPRESENTATIVE = 0.03
 # A component whose tails are below this needs no line.

@@ -7,7 +7,9 @@ import numpy as np
 
 from pamirjit.engine.adaptive import convergence, examination, totals
 from pamirjit.engine.adaptive import parameters as P
+from pamirjit.engine.adaptive.error.crossing import CROSSINGS
 from pamirjit.engine.adaptive.error.evidence import KINDS
+from pamirjit.engine.adaptive.error.lines import WITNESS_LINES
 from pamirjit.engine.adaptive.error.null_rules import STRIP
 from pamirjit.engine.adaptive.error.spectrum import expand_wide, multiply_wide
 from pamirjit.engine.adaptive.features.ladder import RUNGS
@@ -15,12 +17,12 @@ from pamirjit.engine.adaptive.neighbours import alert_neighbours
 from pamirjit.engine.adaptive.parameters import LONGEST, MAX_ORDER
 from pamirjit.engine.adaptive.refine import splitting
 from pamirjit.engine.adaptive.retirement import retire
-from pamirjit.engine.adaptive.rules.coding import code_table, coherent_order
 from pamirjit.engine.adaptive.rules.embedded import SUM_COLUMNS, apply_table
-from pamirjit.engine.adaptive.rules.nodes import chord_count, chord_nodes, nodes_for
+from pamirjit.engine.adaptive.rules.nodes import chord_count, nodes_for
 from pamirjit.engine.adaptive.rules.placing import place_wide, unfold_wide
 from pamirjit.engine.adaptive.rules.product import weigh_wide
 from pamirjit.engine.adaptive.rules.special import SPECIAL_RULES, SURFACES, TAILS
+from pamirjit.engine.adaptive.rules.tables import chord_table, ladder_table, own_table
 from pamirjit.engine.adaptive.state import (
     PRODUCT,
     QUANTITIES,
@@ -44,16 +46,14 @@ from pamirjit.engine.adaptive.surfaces.planning import plan_declined
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import EPSILON
 from pamirjit.engine.subdivision import BOX, SYMMETRIC
-from pamirjit.engine.workspace import Dimensions, Workspace, limbed, padded
+from pamirjit.engine.workspace import Dimensions, Workspace, limbed
 from pamirjit.integrand.kernel import Surfaces
 from pamirjit.native.structs import Struct, words
-from pamirjit.native.vectors import WIDTH, aligned
+from pamirjit.native.vectors import WIDTH, aligned, padded
 from pamirjit.parallel.team import Team
 from pamirjit.rules import Rule
-from pamirjit.rules.embedded import HIGHEST_T, embedded, embedded_count
+from pamirjit.rules.embedded import HIGHEST_T, embedded_count
 
-# Nodes on a face move this far towards the centre.
-_INSIDE = 2.0**-26
 # Regions are examined in groups of up to so many evaluations, and so many regions.
 _GROUP, _SLOTS = 4096, 32
 
@@ -63,6 +63,7 @@ class AdaptiveSpace(Workspace):
     worker_type = AdaptiveWorker
     quantities = QUANTITIES
     sums_by_level = False
+    values_by_axis = (P.MOST_LINES + CROSSINGS) * LONGEST
     surfaces: Surfaces | None = None
 
     def __init__(
@@ -162,21 +163,16 @@ class AdaptiveSpace(Workspace):
 
     def fill_table(self, index: int) -> None:
         dim, limbs, rules = self.sizes.dim, self.sizes.limbs, self.run.rules
-        rule = self.rule or embedded(self.ladders[index][0], dim, self.ladders[index][1])
-        nodes, weights = self.rule_arrays(rule)
-        simplex = rule.shape == "simplex"
-        if simplex and not nodes[0].all():
-            nodes = nodes * (1 - _INSIDE)
-            nodes[0] += _INSIDE / (dim + 1)
-        chords = chord_nodes(dim, simplex, limbs)
-        code_table(self.set_table(rules.chords + simplex, chords, np.zeros((limbs, 0, 0))))
-        rules.steps[index] = apply_table.address
-        if not (simplex or rules.own):
-            order = coherent_order(nodes[0])
-            nodes, weights = nodes[:, order], weights[:, :, order]
-        table = self.set_table(index, nodes, weights)
-        table.gap = min(table.gap, P.INSETS[0] / dim)
-        code_table(table)
+        if self.rule is None:
+            shape, t = self.ladders[index]
+            made = ladder_table(shape, dim, t, limbs)
+        else:
+            made = own_table(self.rule, limbs)
+        self.tables[rules.chords + made.simplex] = chord_table(dim, bool(made.simplex), limbs)
+        rules.steps[index], table = apply_table.address, self.tables[index]
+        declared = table.degree, table.axis_order
+        self.tables[index] = made
+        table.degree, table.axis_order = declared
 
     def audit(self, team: Team) -> None:
         alert_neighbours(self.run, team)
@@ -188,17 +184,18 @@ class AdaptiveSpace(Workspace):
     def new_worker(self, value_count: int) -> AdaptiveWorker:
         dim, _, components, _, limbs, _ = self.sizes
         largest = 0 if self.run.rules.own else self.run.rules.largest
-        room, lines = max(self.chunk, min(_GROUP, P.MOST_VALUES // components)), dim * P.MOST_LINES
-        checks = (lines + 3) * LONGEST + 2 * min(2**dim, largest) + STRIP + self.chunk
-        worker = super().new_worker(max(room, largest) + checks)
+        room = max(self.chunk, min(_GROUP, P.MOST_VALUES // components))
+        lines = dim * (P.MOST_LINES + CROSSINGS)
+        checks = (lines + WITNESS_LINES + 1) * LONGEST + 2 * min(2**dim, largest)
+        worker = super().new_worker(max(room, largest) + checks + STRIP + self.chunk)
         worker.room = room
         slots = worker.slot_count = _SLOTS * room // _GROUP + 1
         worker.regions = np.empty((slots, words(Region)))
         worker.grids, worker.alongs, worker.cornereds = (
             aligned((slots, dim, 2, limbs, length)) for length in (MAX_ORDER, LONGEST, WIDTH)
         )
-        worker.lines = np.empty((slots, (lines + 2) * words(Line)))
-        worker.line_points = np.empty((slots, lines + 2, 3 * dim))
+        worker.lines = np.empty((slots, (lines + WITNESS_LINES) * words(Line)))
+        worker.line_points = np.empty((slots, lines + WITNESS_LINES, 3 * dim))
         worker.parts = np.empty((slots, components * words(Component)))
         worker.notes = np.empty((slots, components, KINDS + dim * words(Tails)))
         worker.findings = np.empty((slots, dim * words(Finding)))

@@ -134,6 +134,7 @@ class Nodes(Struct):
     gauss: Floats4  # [order, nodes or weights, limb, node]
     nulls: Floats3  # [order, 4, node]: the last even and odd Legendre polynomials; two of half that
     ends: Floats4  # [order, variant, row, node]: weights that reach the corner probes
+    high_pass: Floats3  # [order, node, node]: from weighted values, the upper half of the degrees
     lines: Floats3  # [size, limb, node]
     transforms: Floats4  # [size, node, limb, coefficient or probe]
 
@@ -218,6 +219,7 @@ class Line(Struct):
     jacobian: float  # of the other axes
     node: int  # if it runs through nodes of the product rule, the first of them; else -1
     weight: float  # then the product of their weights on the other axes
+    crosses: int  # whether it was chosen for what another axis or a corner showed
 
 
 @struct
@@ -229,6 +231,7 @@ class Finding(Struct):
     component: int
     worst: float
     size: int  # which of LINE_POINTS its lines have
+    stride: int  # from one node of the product rule to the next along it
     envelope: Ref[Floats]  # [k]: the error that exactness below degree k would leave
     layered: int  # whether the probes beside a face were out of line on any of them
     rough: int  # whether more nodes would gain little
@@ -246,6 +249,7 @@ class Tails(Struct):
     worst: float  # the highest
     node: int  # the first of the line that has it
     tail: float  # that line's
+    error: float  # what the lines that were sampled make of it all
 
 
 @struct
@@ -284,10 +288,12 @@ class Region(Frame):
     grid: Ref[Floats4]  # [axis, X or JACOBIAN, limb, node]: the product rule's placement
     along: Ref[Floats4]  # the lines'
     cornered: Ref[Floats4]  # the corner probes'
-    lines: Ref[Line]  # those of each axis, and then those through the witnesses
+    lines: Ref[Line]  # those of each axis, two for witnesses, and the crossing ones
     line_points: Ref[Floats2]
     line_count: int  # for each axis
     witness_count: int
+    crossing_count: int
+    odd_corner: int  # a probe that the lines do not explain, though smoothness may; or -1
     corner_start: int  # the place of the corner probes' values, or -1
     deep_start: int  # likewise, of the deep ones
 

@@ -13,11 +13,11 @@ from pamirjit.domains import Box, Domain, KuhnTiling, Mapped, original_of
 from pamirjit.engine import state, subdivision
 from pamirjit.engine.method import Controls, Method, Partition, Problem, Progress, Setup, workspace
 from pamirjit.engine.state import Head, Status
+from pamirjit.engine.tabulation import table_bytes
 from pamirjit.engine.thinning import fields
 from pamirjit.engine.thinning.fields import ERRSUM, OUT_A, Means
 from pamirjit.engine.thinning.partition import partition
 from pamirjit.engine.thinning.setup import ThinningSpace, thinning_cells
-from pamirjit.engine.workspace import table_bytes
 from pamirjit.integrand import Integrand, prepare
 from pamirjit.rules import Rule
 

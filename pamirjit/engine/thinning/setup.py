@@ -10,6 +10,7 @@ from pamirjit.domains.numbers import high_words, low_words
 from pamirjit.engine.cells import exactly, flat_limbs, simplices_of, volumes_of
 from pamirjit.engine.state import Cells, Head
 from pamirjit.engine.subdivision import BOX
+from pamirjit.engine.tabulation import make_table, rule_arrays
 from pamirjit.engine.thinning import sampling, totals
 from pamirjit.engine.thinning.fields import COLUMNS, QUANTITIES, Means, ThinningRun
 from pamirjit.engine.workspace import Dimensions, Workspace
@@ -36,13 +37,12 @@ class ThinningSpace(Workspace):
         run.splitting, run.columns = splitting, columns
         run.divisible = run.settles_in_parts = run.local = True
         run.copies = math.factorial(sizes.dim) if tiled else 1
-        nodes, weights = self.rule_arrays(rule)
+        nodes, weights = rule_arrays(rule, sizes.limbs)
         if tiled:
             shares = exactly(weights) / run.copies
             weights = np.stack([high_words(shares), low_words(shares)])[: sizes.limbs]
         self.declare_tables([len(rule)])
-        self.tables[0].simplex = splitting != BOX
-        self.set_table(0, nodes, weights)
+        self.tables[0] = make_table(nodes, weights, splitting != BOX)
 
 
 def thinning_cells(domain: Domain, limbs: int) -> tuple[Cells, Fraction]:

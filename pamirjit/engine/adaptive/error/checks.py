@@ -8,6 +8,11 @@ from pamirjit.engine.adaptive.error.corners import (
     queue_corners,
     screen_corners,
 )
+from pamirjit.engine.adaptive.error.crossing import (
+    check_crossings,
+    cross_at_corner,
+    queue_crossings,
+)
 from pamirjit.engine.adaptive.error.evidence import record
 from pamirjit.engine.adaptive.error.lines import queue_lines
 from pamirjit.engine.adaptive.error.series import check_series
@@ -23,8 +28,10 @@ from pamirjit.native.jit import kernel
 def queue_checks(sampler: Sampler, region: Region) -> None:
     """Queue the samples that every region needs, so that many regions share one call."""
     queue_lines(sampler, region)
-    if region.lineage.table == PRODUCT and corner_count(region.dim, region.size):
-        queue_corners(sampler, region)
+    if region.lineage.table == PRODUCT:
+        queue_crossings(sampler, region)
+        if corner_count(region.dim, region.size):
+            queue_corners(sampler, region)
 
 
 @kernel
@@ -32,6 +39,7 @@ def run_checks(sampler: Sampler, region: Region) -> None:
     """Record all the evidence. The peak search starts from an outlier that another has noted."""
     lineage, layered = region.lineage, 0
     check_axes(sampler, region)
+    check_crossings(sampler, region, 0)
     for d in range(region.dim):
         layered |= region.findings[d].layered
     for c in range(region.components):
@@ -52,3 +60,5 @@ def run_checks(sampler: Sampler, region: Region) -> None:
         record(region, region.outlier_component, check_peak(sampler, region))
     for c in range(region.components if region.corner_start >= 0 else 0):
         record(region, c, check_corners(sampler, region, c))
+    if region.odd_corner >= 0 and not lineage.oblique:
+        cross_at_corner(sampler, region, region.odd_corner)

@@ -183,11 +183,17 @@ def check_corners(sampler: Sampler, region: Region, c: int) -> Evidence:
         doubt = magnitude(load(full + k) - load(reduced + k))
         doubts = larger(doubts, leading(doubt, count - k, 0.0))
     allowed += P.CORNER_SLACK * lane_max(doubts)
-    for k in range(count if lane_max(excess) > allowed else 0):
+    odd, most = -1, 1.0 / part.scale
+    for k in range(count):
         miss = abs(probes[k] - full[k])
-        if allowed + P.CORNER_SLACK * part.unfitted_share * abs(full[k]) < miss < math.inf:
+        unexplained = miss - P.CORNER_SLACK * part.unfitted_share * abs(full[k])
+        if allowed < unexplained < math.inf:
             outlier = region.extent and abs(probes[k]) * weight > P.OUTWEIGHS * part.peak
             error += miss * (region.extent if outlier else weight)
+        if unexplained > most:
+            odd, most = k, unexplained
+    if odd >= 0 and not error:
+        region.odd_corner = odd
     return plain(region, error, evidence.CORNER)
 
 

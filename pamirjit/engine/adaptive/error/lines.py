@@ -2,7 +2,7 @@
 
 Each axis gets the line of the product rule that looks worst, others for components of which that
 shows little, and scattered lines. The last lines of a region, along axis 0, run through the witness
-that its parent left and the user's point.
+that its parent left and the user's point. `crossing` adds to them.
 """
 
 import math
@@ -38,6 +38,9 @@ from pamirjit.native.vectors import (
     store,
 )
 
+# Through the witness that the parent left, and through the user's point.
+WITNESS_LINES = 2
+
 
 @kernel
 def line_count(dim: int, size: int, oblique: int) -> int:
@@ -66,14 +69,15 @@ def queue_lines(sampler: Sampler, region: Region) -> None:
         rank_lines(region, c, sampler.layers)
     region.line_count = line_count(region.dim, region.size, lineage.oblique)
     for d in range(region.dim):
-        axis = region.axes[d]
-        size = region.findings[d].size = line_size(region.dim, region.size, axis.order)
+        axis, finding = region.axes[d], region.findings[d]
+        finding.size = size = line_size(region.dim, region.size, axis.order)
+        finding.stride = stride
         count = LINE_POINTS[size] + PROBES
         place(region, d, axis, region.nodes.lines[size], count, region.along[d])
         for k in range(region.line_count):
             which = d * region.line_count + k
             line = _open(region, which, d)
-            node = _worst_line(region, d, stride, k) if lineage.table == PRODUCT else -1
+            node = _worst_line(region, d, k) if lineage.table == PRODUCT else -1
             if node >= 0:
                 _through_nodes(region, line, node)
             elif lineage.oblique:
@@ -100,7 +104,27 @@ def queue_lines(sampler: Sampler, region: Region) -> None:
 def _open(region: Region, which: int, d: int) -> Line:
     line = region.lines[which]
     line.axis, line.t, line.x = d, region.line_points[which], region.line_points[which] + region.dim
+    line.crosses = False
     return line
+
+
+@kernel
+def crossing_line(region: Region, k: int) -> Line:
+    return region.lines[region.dim * region.line_count + WITNESS_LINES + k]
+
+
+@kernel
+def queue_crossing(sampler: Sampler, region: Region, d: int, node: int) -> None:
+    """Queue the line along axis d through a node of the product rule, unless it ranked worst."""
+    finding = region.findings[d]
+    first = node - node // finding.stride % region.axes[d].order * finding.stride
+    if first == region.lines[d * region.line_count].node:
+        return
+    line = _open(region, region.dim * region.line_count + WITNESS_LINES + region.crossing_count, d)
+    region.crossing_count, line.crosses = region.crossing_count + 1, True
+    _through_nodes(region, line, first)
+    count = LINE_POINTS[finding.size] + PROBES
+    line.start = queue_line(sampler, region, line.x, d, region.along[d][X], count)
 
 
 @kernel
@@ -143,13 +167,13 @@ def _nearest(region: Region, point: Floats, inset: float, t: Floats) -> None:
 
 
 @kernel
-def _worst_line(region: Region, d: int, stride: int, k: int) -> int:
+def _worst_line(region: Region, d: int, k: int) -> int:
     """The first node of line k, for the worst component that earlier ones leave out; or -1."""
     worst, node = 0.0, -1
     for c in range(region.components if k == 0 or region.components > 1 else 0):
         part, tails = region.parts[c], region.parts[c].tails[d]
         is_negligible = tails.total * part.scale < P.NEGLIGIBLE_TAIL
-        if k and (is_negligible or is_shown(region, d, stride, c, k)):
+        if k and (is_negligible or is_shown(region, d, c, k)):
             continue
         urgency = (tails.total if k else tails.worst) * part.scale
         if node < 0 or urgency > worst:
@@ -158,7 +182,7 @@ def _worst_line(region: Region, d: int, stride: int, k: int) -> int:
 
 
 @kernel
-def is_shown(region: Region, d: int, stride: int, c: int, count: int) -> bool:
+def is_shown(region: Region, d: int, c: int, count: int) -> bool:
     """Whether one of the first `count` lines of axis d speaks for component c."""
     part, n, lines = region.parts[c], region.axes[d].order, region.lines[d * region.line_count]
     for k in range(count):
@@ -166,6 +190,7 @@ def is_shown(region: Region, d: int, stride: int, c: int, count: int) -> bool:
             return True
         if lines[k].node >= 0:
             values, nulls = part.values[0] + region.start, region.nodes.nulls[n]
+            stride = region.findings[d].stride
             score = line_tail(values, stride, n, nulls, part.tails[d], lines[k].node)[1]
             if score >= P.REPRESENTATIVE * part.tails[d].worst:
                 return True

@@ -32,27 +32,38 @@ from pamirjit.native.vectors import (
 @kernel
 def check_axes(sampler: Sampler, region: Region) -> None:
     """Record each axis's error, and fill in its finding."""
-    stride = 1
     for d in range(region.dim):
         finding, lines = region.findings[d], region.lines[d * region.line_count]
         finding.line, finding.component, finding.worst, finding.layered = lines, 0, 0.0, 0
         fill(finding.envelope, 0.0, P.LONGEST)
         for c in range(region.components):
-            worst, floor = _read_line(sampler, region, lines[0], c, stride)
+            worst, floor = _read_line(sampler, region, lines[0], c)
             others = 0.0
             for k in range(1, region.line_count):
-                error = _read_line(sampler, region, lines[k], c, stride)[0]
+                error = _read_line(sampler, region, lines[k], c)[0]
                 if lines[k].node >= 0:
                     worst = fmax(worst, error)
                 else:
                     others += error
-            if lines[0].node >= 0 and not is_shown(region, d, stride, c, region.line_count):
+            if lines[0].node >= 0 and not is_shown(region, d, c, region.line_count):
                 worst = fmax(worst, _unshown(region, d, c))
             if lines[0].node >= 0 and not region.lineage.oblique:
-                worst = fmax(worst, _unlike_lines(region, d, c, stride))
-            record(region, c, Evidence(fmax(worst, others), d, lines.x, evidence.TRUNCATION))
+                worst = fmax(worst, _unlike_lines(region, d, c))
+            region.parts[c].tails[d].error = error = fmax(worst, others)
+            record(region, c, Evidence(error, d, lines.x, evidence.TRUNCATION))
             record(region, c, plain(region, floor, evidence.ROUNDING))
-        stride *= region.axes[d].order
+
+
+@kernel
+def check_line(sampler: Sampler, region: Region, line: Line) -> None:
+    """Raise the error of an axis that has been checked, if one more line shows plainly more."""
+    for c in range(region.components):
+        part, error = region.parts[c], _read_line(sampler, region, line, c)[0]
+        # Alike lines differ a little by chance, and taking the largest would bias the error.
+        if error > P.OUTWEIGHS * part.tails[line.axis].error:
+            part.errors[evidence.TRUNCATION] -= part.tails[line.axis].error
+            part.tails[line.axis].error = error
+            record(region, c, Evidence(error, line.axis, line.x, evidence.TRUNCATION))
 
 
 @kernel
@@ -68,7 +79,7 @@ def _unshown(region: Region, d: int, c: int) -> float:
 
 
 @kernel
-def _unlike_lines(region: Region, d: int, c: int, stride: int) -> float:
+def _unlike_lines(region: Region, d: int, c: int) -> float:
     """The error by the null rules alone, where the lines differ too much for one to speak for all.
 
     By Cauchy and Schwarz the scores add up to at least (sum of the tails)^2 / (sum of the starts),
@@ -81,7 +92,7 @@ def _unlike_lines(region: Region, d: int, c: int, stride: int) -> float:
     alike = unlike * tails * (tails / part.tails[d].starts)
     one_sign = abs(region.sums[c].value) > P.ONE_SIGN * mass
     # In 2-D a damped wave would give false successes, and spare nodes cost little.
-    if scores > alike and (not one_sign or (region.dim > 2 and _oscillates(region, d, c, stride))):
+    if scores > alike and (not one_sign or (region.dim > 2 and _oscillates(region, d, c))):
         alike *= P.UNLIKE_PHASES
     excess = scores - alike
     if not excess > n * EPSILON * mass:
@@ -98,9 +109,9 @@ def _unlike_lines(region: Region, d: int, c: int, stride: int) -> float:
 
 
 @kernel
-def _oscillates(region: Region, d: int, c: int, stride: int) -> bool:
+def _oscillates(region: Region, d: int, c: int) -> bool:
     """Whether the worst line of nodes has more total variation than one peak or dip can give."""
-    part, n = region.parts[c], region.axes[d].order
+    part, n, stride = region.parts[c], region.axes[d].order, region.findings[d].stride
     values, weights = part.values[0] + region.start, region.nodes.gauss[n][1][0]
     first = last = highest = lowest = values[part.tails[d].node] / weights[0]
     variation = 0.0
@@ -113,9 +124,7 @@ def _oscillates(region: Region, d: int, c: int, stride: int) -> bool:
 
 
 @kernel
-def _read_line(
-    sampler: Sampler, region: Region, line: Line, c: int, stride: int
-) -> tuple[float, float]:
+def _read_line(sampler: Sampler, region: Region, line: Line, c: int) -> tuple[float, float]:
     """The error and the rounding floor that one line stands for, in one component."""
     spectrum, part, d = sampler.spectrum, region.parts[c], line.axis
     finding, n = region.findings[d], region.axes[d].order
@@ -132,11 +141,14 @@ def _read_line(
     fixed = layer_error(spectrum, region.axes[d].noisy, weighted)
     share = 1.0 / max(region.line_count - 1, 1)
     if line.node >= 0:
-        values, tails = part.values[0] + region.start, part.tails[d]
+        values, tails, stride = part.values[0] + region.start, part.tails[d], finding.stride
         tail, score = line_tail(values, stride, n, region.nodes.nulls[n], tails, line.node)
-        part.unfitted_share += bounds[n] / spectrum.largest if spectrum.largest else 0.0
+        if spectrum.largest and not line.crosses:
+            part.unfitted_share += bounds[n] / spectrum.largest
         # The lines' errors are taken to be in proportion to their tails.
         most = P.MOST_LINE_WEIGHT / fmax(P.REPRESENTATIVE, fmin(1.0, score / tails.worst))
+        # A crossing line's tail may be small by chance, and it need not speak for the others.
+        most = 1.0 if line.crosses else most
         share = fmin(most, tails.total * line.weight / tail) if tail else 1.0
         shown = bounds[n - 2] + noise + P.SLACK * EPSILON * spectrum.largest
         if tail > line.weight * line.jacobian * P.ALIASING * shown and not region.holed:
@@ -144,7 +156,7 @@ def _read_line(
             record(region, c, _stray_node(region, line, values + line.node, stride, spectrum))
     elif region.lineage.oblique and line.start != region.lines[d * region.line_count].start:
         share = P.MOST_LINE_WEIGHT * n / region.size
-    part.unfitted += bounds[n] * line.jacobian / region.line_count
+    part.unfitted += 0.0 if line.crosses else bounds[n] * line.jacobian / region.line_count
     share *= line.jacobian
     # Weights that are fitted to a power are exact to half of the degree.
     for k in range(m - 1, 0 if weighted else m, -1):
@@ -157,7 +169,9 @@ def _read_line(
         finding.worst, finding.line, finding.component = error * part.scale, line, c
     # Noise moves a lone line of n nodes by more than it moves a coefficient from m samples.
     drift = bounds[2 * n] * (2.0 * math.sqrt(m / n) if region.dim == 1 else 1.0)
-    return error, share * (0.25 * spectrum.rounding + (drift if resolved else 0.0))
+    # Roundings mostly cancel. On top of them, a simplex's margins move all its nodes one way.
+    rounding = spectrum.rounding * (1.25 if region.collapsed else 0.25)
+    return error, share * (rounding + (drift if resolved else 0.0))
 
 
 @kernel

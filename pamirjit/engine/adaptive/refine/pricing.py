@@ -4,6 +4,7 @@ import math
 
 from pamirjit.engine.adaptive import parameters as P
 from pamirjit.engine.adaptive.error.corners import corner_count, probed_deeply
+from pamirjit.engine.adaptive.error.crossing import CORNER_EVALUATIONS, is_outranked
 from pamirjit.engine.adaptive.error.lines import line_count, line_size
 from pamirjit.engine.adaptive.error.series import SERIES_EVALUATIONS
 from pamirjit.engine.adaptive.features.divergence import POLE_EVALUATIONS
@@ -13,7 +14,8 @@ from pamirjit.engine.adaptive.refine.diagnosis import DIAGNOSIS_EVALUATIONS
 from pamirjit.engine.adaptive.state import Axis, Lineage, Rules, is_table, table_of
 from pamirjit.native.jit import kernel
 
-_SEARCHES = DIAGNOSIS_EVALUATIONS + CLIMB_EVALUATIONS + SERIES_EVALUATIONS  # for each axis
+# For each axis.
+_SEARCHES = DIAGNOSIS_EVALUATIONS + CLIMB_EVALUATIONS + SERIES_EVALUATIONS + CORNER_EVALUATIONS
 
 
 @kernel
@@ -41,9 +43,13 @@ def price(rules: Rules, lineage: Lineage, axes: Axis) -> None:
     if not tabulated:
         probes = 1 + probed_deeply(rules.collapsed, lineage.level + 1)
         lineage.cost = size + probes * corner_count(dim, size)
+    highest = 0
+    for d in range(0 if tabulated else dim):
+        highest = max(highest, axes[d].next_order)
     for d in range(dim):
+        crossed = is_outranked(axes[d].next_order, highest, lineage.oblique)
         points = P.LINE_POINTS[line_size(dim, size, axes[d].next_order)] + P.PROBES
-        lineage.cost += line_count(dim, size, lineage.oblique) * points
+        lineage.cost += (line_count(dim, size, lineage.oblique) + crossed) * points
     lineage.cost += (P.LONGEST + 1) * ((lineage.witnessed > 0) + (lineage.hint > 0))
     lineage.extra = dim * _SEARCHES + 2 * rules.components * (
         CLASSIFY_EVALUATIONS + POLE_EVALUATIONS

@@ -28,10 +28,12 @@ _decimals: Any = np.frompyfunc(Decimal, 1, 1)
 def nodes_for(limbs: int) -> Nodes:
     gauss = np.zeros((_ORDERS, 2, 2, MAX_ORDER))
     nulls, ends = np.zeros((_ORDERS, 4, MAX_ORDER)), np.zeros((_ORDERS, 3, 4, MAX_ORDER))
+    high_pass = np.zeros((_ORDERS, MAX_ORDER, MAX_ORDER))
     for n in range(2, _ORDERS):
         gauss[n, :, :, :n] = gauss_legendre(n)
         nodes, weights = gauss[n, :, 0, :n]
         nulls[n, :, :n] = *_legendre(nodes, n), *_legendre(nodes, n // 2 + 1)
+        high_pass[n, :n, :n] = _high_pass(nodes, weights)
         # The values that these multiply carry the Gauss weights already.
         ends[n, 0, 1, :n] = _lagrange(nodes) / weights
         ends[n, 1, 1, 1:n] = _lagrange(nodes[1:]) / weights[1:]
@@ -49,7 +51,7 @@ def nodes_for(limbs: int) -> Nodes:
             transforms[size, : m // 2, :, : m + PROBES] = _limbs(transform, limbs).transpose(
                 2, 0, 1
             )
-    return Nodes(gauss, nulls, ends, line_nodes, transforms)
+    return Nodes(gauss, nulls, ends, high_pass, line_nodes, transforms)
 
 
 def _legendre(x: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -58,6 +60,13 @@ def _legendre(x: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     for k in range(1, n - 1):
         latest, previous = ((2 * k + 1) * x * latest - k * previous) / (k + 1), latest
     return (latest, previous) if n % 2 else (previous, latest)
+
+
+def _high_pass(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each result is scaled by the root of its weight, so that the ends' ripples are no larger."""
+    degrees = np.arange(len(nodes) // 2, len(nodes))
+    basis = np.polynomial.legendre.legvander(nodes, len(nodes) - 1)[:, degrees]
+    return (basis * (2 * degrees + 1)) @ basis.T * np.sqrt(weights)
 
 
 def _lagrange(nodes: np.ndarray) -> np.ndarray:

@@ -22,10 +22,10 @@ from pamirjit.engine.adaptive.surfaces.roots import BRACKET_ROWS
 from pamirjit.engine.adaptive.surfaces.vertices import EQUATION_COLUMNS
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import Worker
-from pamirjit.engine.workspace import Dimensions, limbed, padded
+from pamirjit.engine.workspace import Dimensions, limbed
 from pamirjit.integrand.kernel import Surfaces
 from pamirjit.native.structs import words
-from pamirjit.native.vectors import aligned
+from pamirjit.native.vectors import aligned, padded
 
 _SCRATCH_POINTS = 6
 # The first guesses have two digits, so the last step only confirms the roots and their slopes.

@@ -5,10 +5,10 @@ import numpy as np
 from pamirjit.engine.adaptive.parameters import MAX_ORDER
 from pamirjit.engine.queue import SEGMENT
 from pamirjit.engine.state import Worker
-from pamirjit.engine.workspace import Dimensions, padded
+from pamirjit.engine.workspace import Dimensions
 from pamirjit.native.jit import kernel
 from pamirjit.native.structs import Floats, Floats2, Floats3, Ints, Struct, struct, words
-from pamirjit.native.vectors import aligned
+from pamirjit.native.vectors import aligned, padded
 
 # By dimension, from 0: the highest order on the other axes. In more dimensions there would be too
 # many lines, each of thousands of points.
