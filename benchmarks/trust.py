@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import common
+from backgrounds import BACKGROUND_FAMILIES, on_background
 from densities import DENSITY_FAMILIES, density
 
 from pamirjit.problems import (
@@ -21,6 +22,7 @@ SUITES = {
     "oblique": (oblique, OBLIQUE_FAMILIES),
     "curved": (curved, CURVED_FAMILIES),
     "density": (density, DENSITY_FAMILIES),
+    "background": (on_background, BACKGROUND_FAMILIES),
 }
 FALSE_SHARE, UNFINISHED_SHARE = 0.01, 0.02
 
