@@ -180,8 +180,9 @@ def _widen(finding: Finding, spectrum: Spectrum, fixed: float, scale: float) -> 
     envelope, bounds = finding.envelope, spectrum.bounds
     for k in range(0, spectrum.length, WIDTH):
         bound = where_less(splat(spectrum.noise), load(bounds + k), load(bounds + k), splat(0.0))
-        error = smaller(splat(HUGE), (splat(P.SAFETY) * bound + splat(fixed)) * splat(scale))
-        store(envelope + k, larger(load(envelope + k), error))
+        error = (splat(P.SAFETY) * bound + splat(fixed)) * splat(scale)
+        # In the other order this becomes a masked store, which is slow on AMD's processors.
+        store(envelope + k, smaller(splat(HUGE), larger(error, load(envelope + k))))
 
 
 @kernel

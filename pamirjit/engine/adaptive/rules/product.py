@@ -12,7 +12,6 @@ from pamirjit.native.vectors import (
     copy,
     fill,
     lane_max,
-    lane_numbers,
     lane_sum,
     larger,
     magnitude,
@@ -27,7 +26,6 @@ from pamirjit.native.wide import (
     leading,
     number,
     put,
-    where_less,
     widened,
 )
 
@@ -163,11 +161,10 @@ def _weigh(zero: Number, sampler: Sampler, region: Region) -> None:
                 part, size = part + weighted, magnitude(high(weighted))
                 mass, peak = mass + size, larger(peak, size)
             if whole < block:
-                value = get(zero, values, whole)
+                value, beyond = get(zero, values, whole), get(zero, values, block)
                 weighted = leading(value * (get(zero, weights, whole) * outer), block - whole)
-                put(
-                    values, whole, where_less(lane_numbers(), splat(block - whole), weighted, value)
-                )
+                put(values, whole, weighted)
+                put(values, block, beyond)
                 part, size = part + weighted, magnitude(high(weighted))
                 mass, peak = mass + size, larger(peak, size)
             hi, lo = fold(part)
