@@ -5,6 +5,7 @@ afresh from its source only if those globals have not changed since.
 """
 
 import builtins
+from contextlib import suppress
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -42,6 +43,14 @@ def is_current(function: CPUDispatcher) -> bool:
     return known[1]
 
 
+def stays_current(seen: Seen) -> bool:
+    """`is_current`, required from now on. One that names only libraries cannot cease to be."""
+    with suppress(AttributeError, LookupError, ValueError):
+        if is_current(seen.value) and all(map(_is_fixed, _outer_values(seen.value).values())):
+            return True
+    return bool(seen.pin_result(is_current))
+
+
 def pin_versions(seen: Seen) -> None:
     """Require that a jitted function has not been compiled again, nor for other types."""
     versions = seen.trail.constant(list(dict.values(seen.value.overloads)))
@@ -67,10 +76,15 @@ class _Watcher(Walker):
         self.members(seen, use)
 
 
-def _is_current(function: CPUDispatcher, overload: Any) -> bool:
+def _outer_values(function: CPUDispatcher) -> dict[str, Any]:
+    """What the source's global and closure names mean now, but for Python's own built-ins."""
     source = Trail(function.py_func).f
     today = {name: source.variable(name).value for name in outer_names(source.value.__code__)}
-    today = {name: now for name, now in today.items() if now is not getattr(builtins, name, ...)}
+    return {name: now for name, now in today.items() if now is not getattr(builtins, name, ...)}
+
+
+def _is_current(function: CPUDispatcher, overload: Any) -> bool:
+    today = _outer_values(function)
     if all(map(_is_fixed, today.values())):
         return True
     # Numba's typed IR remembers the objects that it froze, unless it came from a disk cache.

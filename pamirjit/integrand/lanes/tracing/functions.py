@@ -10,7 +10,7 @@ from typing import Any
 
 from numba.core import types
 
-from pamirjit.integrand.captured.frozen import is_current
+from pamirjit.integrand.captured.frozen import stays_current
 from pamirjit.integrand.captured.internals import declared_signatures
 from pamirjit.integrand.lanes.array.arrays import Array
 from pamirjit.integrand.lanes.array.creation import class_named
@@ -96,7 +96,7 @@ def outer_function(captures: Captures, callee: Outer) -> Function:
     """A plain or jitted function from outside the integrand."""
     seen, signature = callee.seen, None
     if jitted := not isinstance(seen.value, FunctionType):
-        if not seen.pin_result(is_current):
+        if not stays_current(seen):
             raise Unsupported(
                 f"a global of {seen.value.__name__} has changed since Numba compiled it; "
                 "call its .recompile()"
