@@ -50,7 +50,7 @@ def cuhre_loop(rows):
 
 
 def seconds_of(method, rows):
-    return common.timed(lambda: method(rows))[0]
+    return common.best_time(lambda: method(rows), repeats=10, budget=0.2)[0]
 
 
 def main():
@@ -69,7 +69,7 @@ def main():
     if with_cuhre := peers.installed(["Cuhre"]):
         methods["a loop over Cuhre"] = cuhre_loop
     measures = {name: partial(seconds_of, method, rows) for name, method in methods.items()}
-    lines, times = [], common.best_in_turn(measures, rounds=15)
+    lines, times = [], common.best_in_turn(measures, rounds=8)
     for name, method in methods.items():
         estimates, nfev, success = method(rows)
         right = np.sum(np.array(success) & (np.abs(estimates / values - 1) <= RTOL))

@@ -112,16 +112,15 @@ def _over_iterated(f: Any, domain: Iterated, args: Any, common: Any, settings: A
     )
 
 
-def quiet_settings(rtol: float, atol: float, points: Any = None) -> tuple[Any, ...]:
-    """The settings of `integrate` with its other options at their defaults."""
-    return rtol, atol, points, None, "auto", "auto", 0, None, False, int
-
-
 def integrate_quietly(
     f: Any, domain: Domain, args: Any, rtol: float, atol: float, points: Any, common: Any
 ) -> Result:
-    """`integrate` with no warning, for the stand-ins for SciPy."""
-    return solve_again(f, domain, args, common, _checked, quiet_settings(rtol, atol, points))
+    """`integrate` with no warning, for the stand-ins for SciPy. These three are its settings."""
+    return solve_again(f, domain, args, common, _checked_quietly, (rtol, atol, points))
+
+
+def _checked_quietly(f: Any, domain: Domain, common: Any, *settings: Any) -> tuple[Method, Options]:
+    return _checked(f, domain, common, *settings, None, "auto", "auto", 0, None, False, int)
 
 
 def _checked(f: Any, domain: Domain, common: Any, *settings: Any) -> tuple[Method, Options]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pamirjit.api.integrate import integrate_quietly, quiet_settings
+from pamirjit.api.integrate import integrate_quietly
 from pamirjit.api.repeats import kept_under, key_of, replayed
 from pamirjit.api.result import IntegrationWarning, Result
 from pamirjit.api.scipy.ranges import number
@@ -53,7 +53,6 @@ def tolerance(epsabs: Any, epsrel: Any) -> Tolerance:
 
 
 DEFAULT = tolerance(DEFAULT_TOLERANCE, DEFAULT_TOLERANCE)
-_USUAL = quiet_settings(DEFAULT.rtol, DEFAULT.atol)
 
 
 def evaluations_for(limit: Any) -> float:
@@ -140,8 +139,7 @@ def solve_plainly(
     f: Any, func: Any, domain: Any, args: tuple[Any, ...], wanted: Tolerance
 ) -> tuple[float, float]:
     """The value and its error, with a warning unless that meets the tolerance. f calls `func`."""
-    settings = _USUAL if wanted is DEFAULT else quiet_settings(wanted.rtol, wanted.atol)
-    kept = kept_under(key_of(func, domain, settings))
+    kept = kept_under(key_of(func, domain, (wanted.rtol, wanted.atol, None)))
     result = None if kept is None else replayed(kept, f, args, domain, True)
     if type(result) is tuple:
         return result
