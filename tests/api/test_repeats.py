@@ -81,6 +81,14 @@ def pair(x, width):
     return x[0] * width, complex(x[1], width)
 
 
+def wave(x, width):
+    return complex(math.cos(x[0] / width), math.sin(x[1] / width))
+
+
+def matrix(x, width):
+    return np.outer(x, x + 1) + width
+
+
 def whole(result):
     fields = dict(vars(result), levels=[level[:-1] for level in result.levels])
     del fields["_make_levels"]
@@ -93,6 +101,16 @@ def test_functions_in_turn_give_whole_results_of_their_own(calls):
         domain = PLANES[index // 3 % 2]
         fresh = pj.integrate(f, domain, args=number, keep_regions=False)
         assert whole(pj.integrate(f, domain, args=number)) == whole(fresh)
+
+
+@pytest.mark.parametrize("f", [wave, matrix, pair])
+def test_values_with_several_components_are_read_alike_and_stay_as_they_were(f):
+    calls = [(PLANES[k % 2], 0.3 + k / 10) for k in range(4)]
+    results = [pj.integrate(f, domain, args=width) for domain, width in calls]
+    for result, (domain, width) in zip(results, calls, strict=True):
+        fresh = pj.integrate(f, domain, args=width, keep_regions=False)
+        assert whole(result) == whole(fresh)
+        assert np.array_equal([result.estimate, result.error], [fresh.estimate, fresh.error])
 
 
 @pytest.mark.parametrize("f", [bell, ridge, disc, pole])

@@ -133,8 +133,10 @@ def quick_readers(job: Job) -> tuple[Callable[[], Any], Callable[[], Any]]:
     All that does not change is looked up in advance, since this is much of a small call's cost.
     """
     run, method, integrand = job.run, job.method, job.integrand
-    if integrand.shape or integrand.is_complex or method.has_extras:
+    shape, is_complex = integrand.shape, integrand.is_complex
+    if (shape and is_complex) or method.has_extras:
         return (partial(result_of, job),) * 2
+    several = _several_reader(run.answer, shape) if shape or is_complex else None
     answer, tally = memoryview(run.answer[0]), memoryview(run.tally)
     counts, history = run.counts.tobytes, run.history.tobytes
     status, message = STATUS_NAMES[CONVERGED], method.successes[CONVERGED]
@@ -142,13 +144,31 @@ def quick_readers(job: Job) -> tuple[Callable[[], Any], Callable[[], Any]]:
 
     def result() -> Result:
         found, sign = _new(Result), run.factor
-        found.estimate, found.error = answer[ESTIMATE] * sign + 0.0, answer[ERROR]
+        if several is None:
+            found.estimate, found.error = answer[ESTIMATE] * sign + 0.0, answer[ERROR]
+        else:
+            found.estimate, found.error = several(sign)
         found.success, found.status, found.message = True, status, message
         found.nfev, found.evaluator, found.method = tally[NFEV], evaluator, name
-        found._make_levels = _levels, ((), False, sign), counts(), history(), run.level
+        found._make_levels = _levels, (shape, is_complex, sign), counts(), history(), run.level
         return found
 
-    return result, lambda: (answer[ESTIMATE] * run.factor + 0.0, answer[ERROR])
+    def pair() -> tuple[float, float]:
+        return answer[ESTIMATE] * run.factor + 0.0, answer[ERROR]
+
+    return result, pair if several is None else result
+
+
+def _several_reader(answer: np.ndarray, shape: tuple[int, ...]) -> Callable[[float], Any]:
+    """From a sign to the estimate and error of a real array or, with no shape, a complex value."""
+    if shape:
+        estimates, errors = answer[:, ESTIMATE].reshape(shape), answer[:, ERROR].reshape(shape)
+        return lambda sign: (estimates * sign + 0.0, errors.copy())
+    real, imag = memoryview(answer[0]), memoryview(answer[1])
+    return lambda sign: (
+        complex(real[ESTIMATE] * sign + 0.0, imag[ESTIMATE] * sign + 0.0),
+        abs(complex(real[ERROR], imag[ERROR])),
+    )
 
 
 def _amend(result: Result, job: Job) -> None:
