@@ -3,12 +3,16 @@
 from pamirjit.engine import state
 from pamirjit.engine.exact import DIGITS, add_product, read, two_sum
 from pamirjit.engine.sharing import add_to_totals
-from pamirjit.engine.state import Regions, Status, Worker, head_of, table_of
+from pamirjit.engine.state import Status, Worker, head_of, table_of
 from pamirjit.engine.thinning import fields
-from pamirjit.engine.thinning.fields import QUANTITIES, ThinningRun, means_of
+from pamirjit.engine.thinning.fields import QUANTITIES, Means, ThinningRun
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import move
-from pamirjit.native.structs import Ints
+from pamirjit.native.structs import Floats, Ints, words
+
+_MEANS = words(Means)
+# For each quantity, its word in `Means`. The first two are followed by their low words.
+_PLACES = tuple(getattr(Means, name).offset // 8 for name in ("a", "b", "gap", "test"))
 
 
 @step
@@ -39,30 +43,27 @@ def settle(run: ThinningRun, worker: Worker, first: int, last: int) -> int:
 @kernel
 def _add_up(run: ThinningRun, digits: Ints, total: int, first: int, last: int) -> None:
     """Add each child, and take out as many 2^-dim parts of its parent as there are children."""
-    batch, siblings = run.batch, 0
-    for i in range(first, last):
-        child = head_of(batch, i)
-        shift, volume = -run.dim * (child.level - 1), run.cells.volumes[child.cell]
-        add_product(digits, _term(batch, i, total), (volume[0], volume[1]), shift)
-        siblings += 1
-        if i + 1 == last or head_of(batch, i + 1).parent != child.parent:
-            # Bit by bit, each term is exact however a family is divided.
-            while siblings:
-                if siblings & 1 and child.level > 1:
-                    whole = _term(run.pool, child.parent, total)
-                    add_product(digits, whole, (-volume[0], -volume[1]), shift)
-                siblings, shift = siblings >> 1, shift + 1
+    quantity, shift = total % QUANTITIES, -run.dim * (head_of(run.batch, first).level - 1)
+    at, paired = total // QUANTITIES * _MEANS + _PLACES[quantity], quantity <= fields.SUM_B
+    while first < last:
+        child = head_of(run.batch, first)
+        siblings = min(head_of(run.pool, child.parent).children - child.first, last - first)
+        volume = run.cells.volumes[child.cell]
+        for i in range(first, first + siblings):
+            term = _term(run.batch.sums[i] + at, paired)
+            add_product(digits, term, (volume[0], volume[1]), shift)
+        first, part = first + siblings, shift
+        # Bit by bit, each term is exact however a family is divided.
+        while siblings and child.level > 1:
+            if siblings & 1:
+                whole = _term(run.pool.sums[child.parent] + at, paired)
+                add_product(digits, whole, (-volume[0], -volume[1]), part)
+            siblings, part = siblings >> 1, part + 1
 
 
 @kernel
-def _term(regions: Regions, i: int, total: int) -> tuple[float, float]:
-    """What a region adds to one of the totals."""
-    means, quantity = means_of(regions, i)[total // QUANTITIES], total % QUANTITIES
-    if quantity == fields.SUM_A:
-        return means.a, means.a_low
-    if quantity == fields.SUM_B:
-        return means.b, means.b_low
-    return means.gap if quantity == fields.SUM_GAP else means.test, 0.0
+def _term(word: Floats, paired: bool) -> tuple[float, float]:
+    return word[0], word[1] if paired else 0.0
 
 
 @step
