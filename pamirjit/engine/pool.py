@@ -16,7 +16,7 @@ _SHARE_SECONDS, _SHARE_WORDS = 1e-5, 4096
 # Evaluations that a thread takes at a time.
 _GRAIN = 65536
 # Each thread has at least this many turns, so that all finish at about the same time.
-TURNS = 16
+_TURNS = 16
 
 
 @kernel
@@ -93,8 +93,14 @@ def _share_out(run: Run, cost: float) -> int:
         wanted = min(wanted, present)
     run.threads, run.grain, run.shared[state.CURSOR] = wanted, int(count * _GRAIN / cost) + 1, 0
     if wanted > 1:
-        run.grain = min(run.grain, count // (TURNS * wanted) + 1)
+        run.grain = min(run.grain, even_grain(count, wanted))
     return state.WAKE if wanted > present else GO
+
+
+@kernel
+def even_grain(count: int, threads: int) -> int:
+    """The most regions that a thread may take at a time."""
+    return count // (_TURNS * threads) + 1
 
 
 @kernel

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from pamirjit.engine.exact import pour
-from pamirjit.engine.pool import TURNS, store_children
+from pamirjit.engine.pool import even_grain, store_children
 from pamirjit.engine.state import CURSOR, DISMISSED, GATE, LOCK, PRESENT, Run, Worker
 from pamirjit.native.jit import kernel, primitive, step
 from pamirjit.native.machine import call, clock, compare_and_swap, fetch_add, yield_core
@@ -45,7 +45,7 @@ def perform(run: Run, worker: Worker, task: int, threads: int) -> None:
     if threads == 1:
         _do(run, worker, 0, run.batch.count)
         return
-    run.grain, run.shared[CURSOR] = run.batch.count // (TURNS * threads) + 1, 0
+    run.grain, run.shared[CURSOR] = even_grain(run.batch.count, threads), 0
     _share(run, worker, threads)
 
 

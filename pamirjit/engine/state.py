@@ -80,6 +80,7 @@ ANSWER_COLUMNS = 6
 RETIRED_UNIT = 2.0**-40
 EPSILON = 2.0**-52
 HUGE = 1e300
+UNBOUNDED = 0.5 * HUGE  # an error this large holds a part that was cut off at HUGE
 
 
 class Status(IntEnum):

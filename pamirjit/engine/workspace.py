@@ -94,8 +94,9 @@ class Workspace:
             regions.items, regions.item_words = items, regions.shape_words // items
             regions.head, regions.shape, regions.sums = (np.empty((0, n)) for n in row_words)
         self.max_memory = self.buffer_memory = self.usual_batch = 0
-        # Packing is tried only once. Seeds are written whole, so the run cannot then begin again.
-        self.outgrown = False  # whether the pool has been large: it is packed then, or never
+        # Whether the pool has been large: it is packed then, or never. Seeds are written whole, so
+        # the run cannot then begin again.
+        self.outgrown = False
         chunk = _BATCH_CHUNK if sizes.batched else self.pointwise_chunk
         self.chunk = max(min(chunk, _CHUNK_VALUES // sizes.components), SEGMENT)
         self.workers: list[Worker] = []

@@ -22,7 +22,7 @@ from pamirjit.engine.adaptive.state import (
 from pamirjit.engine.adaptive.totals import norm, read_totals
 from pamirjit.engine.pool import copy_shape
 from pamirjit.engine.selection import TOP, bin_of
-from pamirjit.engine.state import ERROR, ESTIMATE, HUGE, RESTING, Status
+from pamirjit.engine.state import ERROR, ESTIMATE, RESTING, UNBOUNDED, Status
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import fmax, fmin
 
@@ -44,8 +44,8 @@ def review(run: AdaptiveRun, decide: int) -> int:
             mass += own_mass
             if decide:
                 answer[TOTAL_MASS] = own_mass
-        # An error that has been cut off at HUGE must not pass.
-        tolerance = fmin(run.atol + run.rtol * size, 0.5 * HUGE)
+        # An error that has been cut off must not pass.
+        tolerance = fmin(run.atol + run.rtol * size, UNBOUNDED)
         run.unfounded |= error > P.UNFOUNDED * mass
         resolved &= error <= P.AUDIT_FROM * mass
         met, blanks = met and error <= tolerance, blanks + run.parts * (mass == error == 0.0)

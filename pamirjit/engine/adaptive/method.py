@@ -22,7 +22,7 @@ from pamirjit.engine.method import (
     default_max_eval,
     workspace,
 )
-from pamirjit.engine.state import EPSILON, ERROR, HUGE
+from pamirjit.engine.state import EPSILON, ERROR, UNBOUNDED
 from pamirjit.integrand import Integrand, to_box
 from pamirjit.native.structs import records
 from pamirjit.parallel.team import Team
@@ -160,12 +160,12 @@ class Adaptive(ToTolerance):
             worker.diverges = 0
         # A batch that was dropped may have left a note, and no trace in the totals.
         errors = space.run.answer[:, ERROR]
-        if (errors < 0.5 * HUGE).all():
+        if (errors < UNBOUNDED).all():
             return None
         notes = [note for notes in team.share(notes) for note in notes]
         if not notes:
             return None
-        errors[errors >= 0.5 * HUGE] = np.inf
+        errors[errors >= UNBOUNDED] = np.inf
         axis, *point = min(notes)
         return int(axis), np.array(point)
 

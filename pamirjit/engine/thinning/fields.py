@@ -2,7 +2,7 @@
 
 from pamirjit.engine.state import Regions, Run
 from pamirjit.native.jit import kernel
-from pamirjit.native.structs import Struct, struct
+from pamirjit.native.structs import Struct, struct, words
 
 ABSOLUTE, RELATIVE, SQUARED, CUSTOM = range(4)
 
@@ -34,6 +34,9 @@ class Means(Struct):
     b_low: float
     gap: float  # |a - b|
     test: float  # the thinning function
+
+
+MEANS_WORDS = words(Means)
 
 
 @kernel

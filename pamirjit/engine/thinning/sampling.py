@@ -7,13 +7,11 @@ from pamirjit.engine.state import Worker, head_of, table_of
 from pamirjit.engine.subdivision import BOX, subdivide
 from pamirjit.engine.tables import close_pair, open_pair, place_between, queue_table, weigh_pair
 from pamirjit.engine.thinning.condition import judge
-from pamirjit.engine.thinning.fields import Means, ThinningRun
+from pamirjit.engine.thinning.fields import MEANS_WORDS, ThinningRun
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import move
-from pamirjit.native.structs import Floats, Ints, words
+from pamirjit.native.structs import Floats, Ints
 from pamirjit.native.vectors import load, splat, store
-
-_MEANS = words(Means)
 
 
 @step
@@ -63,7 +61,7 @@ def _sample(run: ThinningRun, worker: Worker, first: int, last: int, back: int) 
             for i in range(first, last):
                 at = (i - first) * count
                 for c in range(run.components):
-                    values, sums = worker.values[c] + at, batch.sums[i] + c * _MEANS
+                    values, sums = worker.values[c] + at, batch.sums[i] + c * MEANS_WORDS
                     if copy == 0 and start == 0:
                         open_pair(run, values, sums)
                     weigh_pair(run, table.weights + start, 0, values, count, sums)
@@ -71,7 +69,7 @@ def _sample(run: ThinningRun, worker: Worker, first: int, last: int, back: int) 
                         _find_flaw(run, worker, c, at, count)
     for i in range(first, last):
         for c in range(run.components):
-            close_pair(run, batch.sums[i] + c * _MEANS)
+            close_pair(run, batch.sums[i] + c * MEANS_WORDS)
 
 
 @kernel

@@ -12,7 +12,7 @@ from pamirjit.engine.state import Cells, Head
 from pamirjit.engine.subdivision import BOX
 from pamirjit.engine.tabulation import make_table, rule_arrays
 from pamirjit.engine.thinning import sampling, totals
-from pamirjit.engine.thinning.fields import COLUMNS, QUANTITIES, Means, ThinningRun
+from pamirjit.engine.thinning.fields import COLUMNS, MEANS_WORDS, QUANTITIES, ThinningRun
 from pamirjit.engine.workspace import Dimensions, Workspace
 from pamirjit.native.structs import words
 from pamirjit.rules import Rule
@@ -28,7 +28,7 @@ class ThinningSpace(Workspace):
     def __init__(self, sizes: Dimensions, rule: Rule, splitting: int, tiled: bool) -> None:
         columns = sizes.space * (sizes.dim if tiled else 1)
         shape_words = sizes.limbs * (2 if splitting == BOX else sizes.dim + 1) * columns
-        row_words = words(Head), shape_words, sizes.components * words(Means)
+        row_words = words(Head), shape_words, sizes.components * MEANS_WORDS
         super().__init__(
             sizes, row_words, (totals.seed, sampling.estimate, totals.settle, totals.review)
         )

@@ -5,12 +5,11 @@ from pamirjit.engine.exact import DIGITS, add_product, read, two_sum
 from pamirjit.engine.sharing import add_to_totals
 from pamirjit.engine.state import Status, Worker, head_of, table_of
 from pamirjit.engine.thinning import fields
-from pamirjit.engine.thinning.fields import QUANTITIES, Means, ThinningRun
+from pamirjit.engine.thinning.fields import MEANS_WORDS, QUANTITIES, Means, ThinningRun
 from pamirjit.native.jit import kernel, step
 from pamirjit.native.machine import move
-from pamirjit.native.structs import Floats, Ints, words
+from pamirjit.native.structs import Floats, Ints
 
-_MEANS = words(Means)
 # For each quantity, its word in `Means`. The first two are followed by their low words.
 _PLACES = tuple(getattr(Means, name).offset // 8 for name in ("a", "b", "gap", "test"))
 
@@ -44,7 +43,7 @@ def settle(run: ThinningRun, worker: Worker, first: int, last: int) -> int:
 def _add_up(run: ThinningRun, digits: Ints, total: int, first: int, last: int) -> None:
     """Add each child, and take out as many 2^-dim parts of its parent as there are children."""
     quantity, shift = total % QUANTITIES, -run.dim * (head_of(run.batch, first).level - 1)
-    at, paired = total // QUANTITIES * _MEANS + _PLACES[quantity], quantity <= fields.SUM_B
+    at, paired = total // QUANTITIES * MEANS_WORDS + _PLACES[quantity], quantity <= fields.SUM_B
     while first < last:
         child = head_of(run.batch, first)
         siblings = min(head_of(run.pool, child.parent).children - child.first, last - first)

@@ -109,8 +109,13 @@ def _open(region: Region, which: int, d: int) -> Line:
 
 
 @kernel
+def _crossing_slot(region: Region, k: int) -> int:
+    return region.dim * region.line_count + WITNESS_LINES + k
+
+
+@kernel
 def crossing_line(region: Region, k: int) -> Line:
-    return region.lines[region.dim * region.line_count + WITNESS_LINES + k]
+    return region.lines[_crossing_slot(region, k)]
 
 
 @kernel
@@ -120,7 +125,7 @@ def queue_crossing(sampler: Sampler, region: Region, d: int, node: int) -> None:
     first = node - node // finding.stride % region.axes[d].order * finding.stride
     if first == region.lines[d * region.line_count].node:
         return
-    line = _open(region, region.dim * region.line_count + WITNESS_LINES + region.crossing_count, d)
+    line = _open(region, _crossing_slot(region, region.crossing_count), d)
     region.crossing_count, line.crosses = region.crossing_count + 1, True
     _through_nodes(region, line, first)
     count = LINE_POINTS[finding.size] + PROBES

@@ -197,8 +197,10 @@ def _halve_worst(
 @kernel
 def _is_beyond_reach(region: Region, rules: Rules, finding: Finding) -> bool:
     """Whether an axis needs more nodes than the highest rule of the planned kind has along it."""
-    if rules.own or region.lineage.rule == PRODUCT or finding.need > P.MAX_ORDER:
-        return finding.need > P.MAX_ORDER
+    if finding.need > P.MAX_ORDER:
+        return True
+    if rules.own or region.lineage.rule == PRODUCT:
+        return False
     # A cut doubles a table's cost, so it waits until this axis alone would miss the target.
     return needed_order(finding, 1.0) > table_of(rules, rules.ladder_end - 1).axis_order
 

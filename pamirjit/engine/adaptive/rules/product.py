@@ -87,8 +87,9 @@ def _tile(row: Floats, nodes: Floats, n: int, stride: int, block: int) -> None:
     while done < min(block, _DIRECT):
         if stride == 1:
             copy(row + done, nodes, n)
-        for j in range(n if stride > 1 else 0):
-            fill(row + (done + j * stride), nodes[j], stride)
+        else:
+            for j in range(n):
+                fill(row + (done + j * stride), nodes[j], stride)
         done += stride * n
     while done < block:
         copy(row + done, row, min(done, block - done))
